@@ -1,0 +1,1 @@
+"""The outside world: field protocols, point lists and network files."""

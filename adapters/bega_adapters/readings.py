@@ -1,0 +1,56 @@
+"""What is read from the field, whatever the protocol."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+Quantity = Literal["p_kw", "q_kvar", "current_a", "voltage_kv", "closed", "locked"]
+ElementKind = Literal["bus", "branch", "switch"]
+Quality = Literal["good", "uncertain", "bad"]
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """What a point means in the network.
+
+    On a bus, `p_kw` and `q_kvar` take the place of its `p_kw` and `q_kvar` in the network. On a
+    branch, they and `current_a` are what enters at its from end.
+    """
+
+    kind: ElementKind
+    element: str
+    quantity: Quantity
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """The latest word from one point."""
+
+    source: str
+    address: str
+    signal: Signal
+    value: float | None
+    """In the quantity's unit, or 1 and 0 for true and false. None whenever quality is bad."""
+    quality: Quality
+    time: datetime
+    """UTC, for people. Age is never worked out from it."""
+    monotonic_s: float
+    """When the value was last known to be current."""
+    detail: str = ""
+    """Why the quality is not good."""
+    raw: str = ""
+    """The words or the variant as they came, for commissioning."""
+
+
+@dataclass(frozen=True, slots=True)
+class SourceStatus:
+    """The health of one connection."""
+
+    name: str
+    url: str
+    """The endpoint in use, without credentials."""
+    state: Literal["connecting", "up", "down", "frozen"]
+    detail: str = ""
+    poll_duration_s: float | None = None
+    failures: int = 0
+    """Failed polls and connections since the start."""

@@ -1,0 +1,1 @@
+"""The service: settings, polling, the advisory cycle, store, feeds, console, command line."""

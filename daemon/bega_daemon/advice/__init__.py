@@ -1,0 +1,1 @@
+"""From a snapshot of the field to an advisory, as pure functions."""

@@ -1,0 +1,83 @@
+"""The immutable values that go into the advisory cycle and come out of it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from bega.advisory import Advisory, Step
+from bega.network import Network
+from bega_adapters.readings import Signal
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    """One point of the point list at one moment."""
+
+    source: str
+    address: str
+    signal: Signal
+    value: float | None
+    """None unless quality is good."""
+    quality: Literal["good", "uncertain", "bad", "stale", "missing"]
+    age_s: float | None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Everything that the cycle knows of the world: one measurement for every point."""
+
+    time: datetime
+    """UTC."""
+    monotonic_s: float
+    """For settling times, which a step of the wall clock must not cut short."""
+    measurements: tuple[Measurement, ...]
+    tagged: frozenset[str] = frozenset()
+    """Switches that an operator has tagged."""
+    dismissed: frozenset[str] = frozenset()
+    """Ids of advisories that an operator has dismissed."""
+
+
+@dataclass(frozen=True)
+class NetworkState:
+    """The network as the field says that it is."""
+
+    network: Network
+    """With the estimated loads and measured source voltages."""
+    open: frozenset[str]
+    locked: frozenset[str]
+    """By point, setting or tag."""
+    unknown: frozenset[str] = frozenset()
+    """Switches that are travelling or have no good reading."""
+    suspended: frozenset[str] = frozenset()
+    """Switches that are left alone because their feeders' data cannot be trusted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataReport:
+    """How far the data behind an advisory can be trusted. The three shares of load sum to 100."""
+
+    quality: Literal["good", "degraded", "bad"]
+    age_s: float | None
+    """Of the oldest reading used."""
+    measured_pct: float
+    allocated_pct: float
+    assumed_pct: float
+    points: int
+    bad_points: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class LiveAdvisory(Advisory):
+    """An advisory about a live field. `steps` are those still to do."""
+
+    id: str
+    """Stays the same for as long as the same advice stands."""
+    issued_at: datetime
+    """When this id was first given."""
+    checked_at: datetime
+    """When it was last checked against the field."""
+    valid_until: datetime
+    data: DataReport
+    steps_done: tuple[Step, ...] = ()
+    """Steps of this plan that the field has reported."""

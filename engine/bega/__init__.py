@@ -1,0 +1,1 @@
+"""Distribution network reconfiguration: model, power flow, search and switching plans."""

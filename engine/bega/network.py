@@ -1,0 +1,135 @@
+"""The network model: balanced three-phase, immutable, in the user's own identifiers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+BranchKind = Literal["line", "transformer", "coupler"]
+SwitchEnd = Literal["from", "to", "both"]
+SwitchControl = Literal["remote", "manual", "none"]
+
+
+@dataclass(frozen=True, slots=True)
+class Bus:
+    """A node, with everything connected to it. Powers are three-phase; `kv` is line to line."""
+
+    id: str
+    kv: float
+    p_kw: float = 0.0
+    """Constant-power load; negative for net generation."""
+    q_kvar: float = 0.0
+    source_pu: float | None = None
+    """Marks a substation, and gives its voltage."""
+    source_angle_deg: float | None = None
+    """A source's angle; None means unknown, and zero is assumed."""
+    cap_kvar: float = 0.0
+    """Constant-power capacitor."""
+    gen_kw: float = 0.0
+    """Generation, kept apart from load because load allocation must not scale it."""
+    gen_kvar: float = 0.0
+    shunt_kw: float = 0.0
+    """Constant impedance, as consumed at 1 pu. A capacitor has negative `shunt_kvar`."""
+    shunt_kvar: float = 0.0
+    v_min_pu: float | None = None
+    """This bus's own limit, in place of the general one."""
+    v_max_pu: float | None = None
+    x: float | None = None
+    """Drawing position: x grows to the east, y to the north."""
+    y: float | None = None
+
+    @property
+    def net_kva(self) -> complex:
+        """The constant power drawn from the network, as P + jQ."""
+        return complex(self.p_kw - self.gen_kw, self.q_kvar - self.gen_kvar - self.cap_kvar)
+
+
+@dataclass(frozen=True, slots=True)
+class Branch:
+    """A line, a two-winding transformer or a bus coupler, as one equivalent circuit.
+
+    From the `from_bus` there is an ideal transformer, then a pi section::
+
+        from_bus --[ratio, shift]--+--[r + jx]--+-- to_bus
+                               (g + jb)/2   (g + jb)/2
+
+    Ohms and siemens are therefore referred to the voltage level of `to_bus`.
+    """
+
+    id: str
+    from_bus: str
+    to_bus: str
+    r_ohm: float
+    x_ohm: float
+    max_a: float | None = None
+    """Rating: of both ends, or of a transformer's from end. None means that none is known."""
+    kind: BranchKind = "line"
+    g_us: float = 0.0
+    b_us: float = 0.0
+    """Positive for line charging, negative for magnetising current."""
+    ratio: float = 1.0
+    """Turns ratio, tap included, divided by the ratio of the two buses' `kv`."""
+    shift_deg: float = 0.0
+    """How far the to side lags the from side."""
+    max_to_a: float | None = None
+    """Rating of a transformer's to end; by default `max_a` scaled by the buses' `kv`."""
+    in_service: bool = True
+    """False removes the branch, whatever its switches say."""
+
+
+@dataclass(frozen=True, slots=True)
+class Switch:
+    """A switch on a branch. Open at one end, the branch stays live from the other.
+
+    `end="both"` stands for breakers at both ends that move as one.
+    """
+
+    id: str
+    branch: str
+    closed: bool = True
+    """The normal state. Other states are passed around as sets of open switch ids."""
+    end: SwitchEnd = "both"
+    control: SwitchControl = "remote"
+    """`none` is never advised to move, though the field may report that it has."""
+
+
+@dataclass(frozen=True)
+class Network:
+    """Buses, branches and switches. Ids are unique within each of the three."""
+
+    buses: tuple[Bus, ...]
+    branches: tuple[Branch, ...]
+    switches: tuple[Switch, ...]
+    name: str = ""
+    warnings: tuple[str, ...] = ()
+    """What was approximated in reading it; every advisory repeats them."""
+
+    @cached_property
+    def bus_index(self) -> Mapping[str, int]:
+        """Each bus's position in `buses`, and so in the arrays of a power flow."""
+        return {bus.id: index for index, bus in enumerate(self.buses)}
+
+    @cached_property
+    def branch_index(self) -> Mapping[str, int]:
+        """Each branch's position in `branches`, and so in the arrays of a power flow."""
+        return {branch.id: index for index, branch in enumerate(self.branches)}
+
+    @cached_property
+    def switch_index(self) -> Mapping[str, int]:
+        """Each switch's position in `switches`, which is the order in which they are listed."""
+        return {switch.id: index for index, switch in enumerate(self.switches)}
+
+    @cached_property
+    def normally_open(self) -> frozenset[str]:
+        """The switches open in the normal state."""
+        return frozenset(switch.id for switch in self.switches if not switch.closed)
+
+    def with_loads(self, loads_kw_kvar: Mapping[str, tuple[float, float]]) -> Network:
+        """A copy in which the named buses have these `p_kw` and `q_kvar`."""
+        buses = list(self.buses)
+        for bus_id, (p_kw, q_kvar) in loads_kw_kvar.items():
+            index = self.bus_index[bus_id]
+            buses[index] = replace(buses[index], p_kw=p_kw, q_kvar=q_kvar)
+        return replace(self, buses=tuple(buses))

@@ -1,0 +1,27 @@
+"""What a configuration must satisfy, and what may be moved to get there."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    """Electrical limits. A bus's own voltage limits take the place of these."""
+
+    v_min_pu: float = 0.90
+    v_max_pu: float = 1.10
+    max_loading_pct: float = 100.0
+    max_angle_deg: float = 15.0
+    """The widest angle across a switch that a step may close."""
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    """Which switches may move, how many, and what a move must earn."""
+
+    locked: frozenset[str] = frozenset()
+    """Switches that keep their present state."""
+    max_operations: int | None = None
+    """Each opening and each closing counts one."""
+    operation_cost_kw: float = 0.0
+    """Added to the loss for each operation when configurations are compared."""
+    allow_manual: bool = False
