@@ -1,0 +1,1 @@
+"""The advisory, served back to SCADA over OPC UA and Modbus."""
