@@ -1,10 +1,15 @@
 """The advisory: the one document that every command and feed gives."""
 
-from dataclasses import dataclass
-from typing import Literal
+import math
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, Literal
 
 Status = Literal["reconfigure", "hold", "no_feasible", "no_advice"]
 Method = Literal["hybrid", "paper", "exhaustive"]
+Action = Literal["close", "open"]
+Move = tuple[Action, str]
+"""An action and the switch that it is done to."""
 
 NOT_CHECKED = ("protection settings", "fault level", "phase unbalance")
 
@@ -31,14 +36,26 @@ class Figures:
     max_loading_pct: float | None
     """Null when no branch has a rating."""
     violations: tuple[Violation, ...]
+    """All of them, the worst first."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Step(Figures):
-    """One switch operation, with the figures after it."""
+class Step:
+    """One switch operation, with the figures after it.
 
-    action: Literal["close", "open"]
+    The figures are null if that state has no power-flow solution, and then the step fails.
+    """
+
+    action: Action
     switch: str
+    loss_kw: float | None
+    min_v_pu: float | None
+    max_v_pu: float | None
+    max_loading_pct: float | None
+    violations: tuple[Violation, ...]
+    """The worst twenty, so that a long plan stays short."""
+    violations_omitted: int = 0
+    """How many more there are."""
     needs_crew: bool = False
     loop_current_a: float | None = None
     """On a close: the steady current through the switch while the loop stands."""
@@ -108,3 +125,29 @@ class Advisory:
     tradeoff: tuple[Tradeoff, ...] = ()
     notes: tuple[Note, ...] = ()
     not_checked: tuple[str, ...] = NOT_CHECKED
+
+
+def to_json(advisory: Advisory) -> dict[str, Any]:
+    """The advisory as plain values for `json.dumps`, with the fields of a subclass too."""
+    document: dict[str, Any] = _plain(advisory)
+    return document
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Set):
+        return sorted(map(_plain, value))
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if hasattr(value, "isoformat"):
+        # Known by its methods, since the engine imports no clock. A naive time counts as UTC.
+        utc = value - offset if (offset := value.utcoffset()) else value
+        return f"{utc.replace(tzinfo=None).isoformat()}Z"
+    raise TypeError(f"an advisory cannot hold a {type(value).__name__}")
