@@ -1,0 +1,1 @@
+"""The HTTP API: routes, their shapes, and who may use them."""

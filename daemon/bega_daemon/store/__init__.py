@@ -1,0 +1,1 @@
+"""The record: what was advised, from which inputs, and what operators did about it."""
