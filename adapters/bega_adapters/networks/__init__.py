@@ -1,0 +1,6 @@
+"""Network files: the native tables, pandapower, MATPOWER and power-grid-model."""
+
+from bega_adapters.networks.formats import read_network
+from bega_adapters.networks.writing import write_network
+
+__all__ = ["read_network", "write_network"]

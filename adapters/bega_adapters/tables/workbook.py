@@ -1,0 +1,106 @@
+"""The sheets of an .xlsx workbook, as rows of the text that their cells stand for."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Collection
+from datetime import date, time, timedelta
+from pathlib import Path
+from typing import Any
+
+from bega.errors import InputError
+from bega_adapters.text import MAX_FILE_BYTES, read_bytes, refusal
+
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MAX_CELLS = 50_000_000
+
+
+def read_sheets(
+    path: Path, only: Collection[str] | None = None, *, max_rows: int
+) -> dict[str, list[list[str]]]:
+    """Each sheet by its name in lower case; `only` limits which are read."""
+    content = read_bytes(path)
+    try:
+        from openpyxl import load_workbook
+    except ImportError:
+        remedy = "Install bega with its `xlsx` extra, or save the sheets as CSV"
+        raise refusal(path, "reading a workbook needs openpyxl", remedy) from None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which we do not use
+            has_formulas = _inspect(path, content)
+            values = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            formulas = load_workbook(io.BytesIO(content), read_only=True) if has_formulas else None
+            if not values.worksheets:
+                raise ValueError("no sheet of cells")
+            return {
+                name: _rows(path, sheet, formulas[sheet.title] if formulas else None, max_rows)
+                for sheet in values.worksheets
+                if (name := sheet.title.strip().casefold()) and (only is None or name in only)
+            }
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its ZIP and XML parsers raise
+        message = f"this is not a readable workbook ({type(error).__name__})"
+        raise refusal(path, message, "Save it again as .xlsx, without a password") from None
+
+
+def _inspect(path: Path, content: bytes) -> bool:
+    """Whether the workbook has formulas. Refuses one that would swell in memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
+            message = f"the workbook unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB"
+            raise refusal(path, message, "Save its sheets as CSV")
+        parts = (name for name in archive.namelist() if name.endswith(".xml"))
+        return any(_FORMULA.search(archive.read(name)) for name in parts)
+
+
+def _rows(path: Path, sheet: Any, with_formulas: Any, max_rows: int) -> list[list[str]]:
+    file = f"{path}, sheet {sheet.title}"
+    sheet.reset_dimensions()  # some writers state them wrongly, which would hide rows
+    rows: list[list[str]] = []
+    uncomputed = set()
+    count = 0
+    for cells in sheet.iter_rows():
+        rows.append([_text(cell) for cell in cells])
+        count += len(cells)
+        if len(rows) > max(max_rows, 2**20) or count > _MAX_CELLS:
+            raise refusal(file, "the sheet is past the size limit", "Split it by area")
+        if with_formulas is not None:
+            # A formula that gives empty text has the type "str"; one never computed has none.
+            uncomputed |= {
+                (len(rows), column)
+                for column, cell in enumerate(cells, 1)
+                if cell.value is None and cell.data_type != "str"
+            }
+    if uncomputed:
+        with_formulas.reset_dimensions()
+        for cells in with_formulas.iter_rows():
+            for cell in cells:
+                if cell.data_type == "f" and (cell.row, cell.column) in uncomputed:
+                    raise refusal(
+                        file,
+                        "this formula has no stored result",
+                        "Open the workbook in a spreadsheet and save it, so that it is computed",
+                        f"cell {cell.coordinate}",
+                    )
+    width = max(map(len, rows[:50]), default=0)
+    # Cells cannot slip sideways in a sheet, so notes to the right of the header are harmless.
+    return [row[:width] + [""] * (width - len(row)) for row in rows]
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return f"{value:0{len(cell.number_format)}}"  # the id 007, kept as 7 with a format
+    return str(value)
