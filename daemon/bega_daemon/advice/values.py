@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from bega.advisory import Advisory, Step
 from bega.network import Network
 from bega_adapters.readings import Signal
+
+DataQuality = Literal["good", "degraded", "bad"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,11 +55,19 @@ class NetworkState:
     """Switches that are left alone because their feeders' data cannot be trusted."""
 
 
+class Shares(NamedTuple):
+    """How the load is known: by its own meter, by a meter upstream, or from the network file."""
+
+    measured_pct: float
+    allocated_pct: float
+    assumed_pct: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class DataReport:
     """How far the data behind an advisory can be trusted. The three shares of load sum to 100."""
 
-    quality: Literal["good", "degraded", "bad"]
+    quality: DataQuality
     age_s: float | None
     """Of the oldest reading used."""
     measured_pct: float
@@ -78,6 +88,7 @@ class LiveAdvisory(Advisory):
     checked_at: datetime
     """When it was last checked against the field."""
     valid_until: datetime
+    """When the oldest reading behind it becomes too old."""
     data: DataReport
     steps_done: tuple[Step, ...] = ()
     """Steps of this plan that the field has reported."""
