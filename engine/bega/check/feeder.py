@@ -1,0 +1,145 @@
+"""One solved feeder, held against the limits."""
+
+import cmath
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bega.advisory import Violation
+from bega.check.model import Floats, Indices, Model, Solution
+from bega.rules import Limits
+from bega.wiring import Tree
+
+Kind = Literal["undervoltage", "overvoltage", "overload"]
+
+EXCESS_TOLERANCE = 1e-6
+"""Of a voltage in pu, or a current as a share of its rating: less is the solver's own noise."""
+
+
+class Breach(NamedTuple):
+    """A violation with its size, by which voltages and loadings are sorted together."""
+
+    excess: float
+    """In pu, or as a share of the rating."""
+    kind: Kind
+    element: str
+    value: float
+    limit: float
+
+    def violation(self) -> Violation:
+        """As an advisory gives it."""
+        return Violation(
+            kind=self.kind,
+            element=self.element,
+            value=round(self.value, 8),
+            limit=self.limit,
+            unit="%" if self.kind == "overload" else "pu",
+        )
+
+
+class Bounds:
+    """The limits of every bus and branch of a network."""
+
+    def __init__(self, model: Model, limits: Limits) -> None:
+        self._network = network = model.wiring.network
+        self._max_loading_pct = limits.max_loading_pct
+        low, high = limits.v_min_pu, limits.v_max_pu
+        self._v_min_pu = np.array(
+            [low if b.v_min_pu is None else b.v_min_pu for b in network.buses]
+        )
+        self._v_max_pu = np.array(
+            [high if b.v_max_pu is None else b.v_max_pu for b in network.buses]
+        )
+        # None becomes NaN, which stands for "no rating known" from here on.
+        self._from_a = np.array([branch.max_a for branch in network.branches], float)
+        to_a = np.array([branch.max_to_a for branch in network.branches], float)
+        scaled_a = self._from_a * model.kv[model.ends[0]] / model.kv[model.ends[1]]
+        self._to_a = np.where(np.isnan(to_a), scaled_a, to_a)
+        self.is_unrated = np.isnan(self._to_a)
+        self.has_ratings = not self.is_unrated.all()
+
+    def loading_pct(self, solution: Solution) -> Floats:
+        """Of each branch at its more loaded end; NaN without a rating."""
+        branches, flows = solution.branches, solution.flows
+        share: Floats = np.fmax(
+            flows["i_from"] / self._from_a[branches], flows["i_to"] / self._to_a[branches]
+        )
+        return 100 * share
+
+    def voltage_breaches(self, buses: Indices, v_pu: Floats) -> list[Breach]:
+        """The buses outside their limits."""
+        low, high = self._v_min_pu[buses], self._v_max_pu[buses]
+        excess = np.maximum(low - v_pu, v_pu - high)
+        at = (excess > EXCESS_TOLERANCE).nonzero()[0]
+        if not len(at):
+            return []
+        named = self._network.buses
+        columns = (column[at].tolist() for column in (excess, buses, v_pu, low, high))
+        return [
+            Breach(size, "undervoltage", named[bus].id, value, lowest)
+            if value < lowest
+            else Breach(size, "overvoltage", named[bus].id, value, highest)
+            for size, bus, value, lowest, highest in zip(*columns, strict=True)
+        ]
+
+    def overloads(self, branches: Indices, loading_pct: Floats) -> list[Breach]:
+        """The branches past the loading limit."""
+        limit, named = self._max_loading_pct, self._network.branches
+        at = (loading_pct > limit + 100 * EXCESS_TOLERANCE).nonzero()[0]
+        return [
+            Breach((value - limit) / 100, "overload", named[branch].id, value, limit)
+            for branch, value in zip(branches[at].tolist(), loading_pct[at].tolist(), strict=True)
+        ]
+
+
+class FeederFlow:
+    """A feeder's shape and figures. It never changes, and is equal only to itself."""
+
+    def __init__(self, tree: Tree, solution: Solution | None, bounds: Bounds) -> None:
+        self.tree = tree
+        self.solution = solution
+        """None if there is none; the figures are then those of an empty feeder."""
+        self.buses = solution.buses if solution else np.array(list(tree.via), np.intp)
+        self.branches = solution.branches if solution else np.array(tree.branches, np.intp)
+        self.loss_kw, self.min_v_pu, self.max_v_pu = 0.0, math.inf, -math.inf
+        self.max_loading_pct = math.nan
+        self.breaches: list[Breach] = []
+        """The worst first."""
+        if solution is None:
+            return
+        self.loss_kw = float((solution.flows["p_from"] + solution.flows["p_to"]).sum()) / 1e3
+        if tree.via:
+            self.min_v_pu, self.max_v_pu = float(solution.v_pu.min()), float(solution.v_pu.max())
+            self.breaches += bounds.voltage_breaches(self.buses, solution.v_pu)
+        if bounds.has_ratings:
+            loading_pct = bounds.loading_pct(solution)
+            self.max_loading_pct = float(np.fmax.reduce(loading_pct))
+            self.breaches += bounds.overloads(self.branches, loading_pct)
+        self.breaches.sort(reverse=True)
+
+    def voltage_pu(self, bus: int) -> complex | None:
+        """A bus's voltage phasor."""
+        if self.solution is None:
+            return None
+        at = (self.buses == bus).argmax()
+        return cmath.rect(self.solution.v_pu[at], self.solution.angle_rad[at])
+
+    def currents_a(self, branch: int) -> tuple[float, float] | None:
+        """The current at a branch's from end and at its to end."""
+        if self.solution is None:
+            return None
+        flow = self.solution.flows[(self.branches == branch).argmax()]
+        return float(flow["i_from"]), float(flow["i_to"])
+
+    @cached_property
+    def forward_pu(self) -> Mapping[int, complex]:
+        """Each branch's current towards its to end, with the local voltage as its reference."""
+        if self.solution is None:
+            return dict.fromkeys(self.branches.tolist(), 0j)
+        flows = self.solution.flows
+        power = (flows["p_from"] - flows["p_to"]) + 1j * (flows["q_from"] - flows["q_to"])
+        power[: len(self.buses)] /= self.solution.v_pu
+        return dict(zip(self.branches.tolist(), (power.conj() / 2e6).tolist(), strict=True))

@@ -1,0 +1,193 @@
+"""The network as power-grid-model takes it, and the power flow of some of its feeders."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from power_grid_model import ComponentType, DatasetType, PowerGridModel, power_grid_meta_data
+from power_grid_model.errors import IterationDiverge, SparseMatrixError
+
+from bega.wiring import FROM_END, TO_END, Tree, Wiring
+
+Floats = NDArray[np.float64]
+Phasors = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+
+# Short-circuit power that leaves no measurable drop inside a source.
+_IDEAL_SOURCE_VA = 1e30
+_TOLERANCE_PU = 1e-8
+_MAX_ITERATIONS = 30
+
+# An admittance matrix cannot hold zero impedance, and power-grid-model's `link` has losses. So
+# such a branch gets a small reactance, which has none: this share of the impedance between it
+# and its source. Its drop is then the same share of the drop on the way to it, while rounding
+# errors, which grow as the share shrinks, stay under the tolerance.
+_LEAST_SHARE = 1e-7
+_LEAST_PU = 1e-9
+# A drop like this across such a branch means that nothing limits its current.
+_SHORT_CIRCUIT_PU = 1e-5
+
+_INPUT = power_grid_meta_data[DatasetType.input]
+_OUTPUT = [ComponentType.node, ComponentType.generic_branch]
+
+
+@dataclass(frozen=True, slots=True)
+class Solution:
+    """The power flow of one feeder. Arrays follow its tree's `via` and `branches`."""
+
+    buses: Indices
+    branches: Indices
+    v_pu: Floats
+    angle_rad: Floats
+    flows: NDArray[Any]
+    """power-grid-model's branch output, in W, var and A, as entering at each end."""
+
+
+class Model:
+    """Element data in arrays, from which the model of any feeders is quickly cut."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring = wiring
+        buses, branches = wiring.network.buses, wiring.network.branches
+        self.kv = np.array([bus.kv for bus in buses], float)
+        self.load_kva = np.array([bus.net_kva for bus in buses], complex)
+        self._shunt_kva = np.array([complex(bus.shunt_kw, bus.shunt_kvar) for bus in buses])
+        self._has_shunts = bool(self._shunt_kva.any())
+        self.source_pu = np.zeros(len(buses))
+        self.source_rad = np.zeros(len(buses))
+        for source in wiring.sources:
+            self.source_pu[source] = buses[source].source_pu
+            self.source_rad[source] = np.radians(buses[source].source_angle_deg or 0.0)
+        self._is_source = np.array(wiring.is_source, bool)
+        self.ends = np.array([wiring.from_bus, wiring.to_bus], np.intp)
+
+        table = np.array(
+            [(b.r_ohm, b.x_ohm, b.g_us, b.b_us, b.ratio, b.shift_deg) for b in branches], float
+        ).reshape(-1, 6)
+        self._branches = rows = _rows(ComponentType.generic_branch, len(branches))
+        rows["from_status"] = rows["to_status"] = 1
+        rows["r1"], rows["x1"], rows["k"] = table[:, 0], table[:, 1], table[:, 4]
+        rows["g1"], rows["b1"] = table[:, 2] * 1e-6, table[:, 3] * 1e-6
+        rows["theta"] = np.radians(table[:, 5])
+        self._base_ohm = self.kv[self.ends[1]] ** 2
+        self.z_pu: Phasors = (table[:, 0] + 1j * table[:, 1]) / self._base_ohm
+        """On 1 MVA, as everything per unit here."""
+        self._z_size_pu = np.abs(self.z_pu)
+        self._node_of = np.zeros(len(buses), np.intp)
+
+    def solve(self, trees: Sequence[Tree], cuts: Sequence[int]) -> list[Solution | None]:
+        """Each feeder's power flow, or None where it has no solution."""
+        if not trees:
+            return []
+        if solutions := self._solve_together(trees, cuts):
+            return [*solutions]
+        if len(trees) == 1:
+            return [None]
+        half = len(trees) // 2
+        return self.solve(trees[:half], cuts) + self.solve(trees[half:], cuts)
+
+    def _solve_together(self, trees: Sequence[Tree], cuts: Sequence[int]) -> list[Solution] | None:
+        buses = np.array([bus for tree in trees for bus in tree.via], np.intp)
+        live = [branch for tree in trees for branch in tree.branches]
+        branches = np.array(live, np.intp)
+        data = self._input(buses, branches, np.array([cuts[branch] for branch in live]))
+        lines = data[ComponentType.generic_branch]
+        stiff = self._raise_least_impedances(trees, branches, lines)
+        try:
+            result = PowerGridModel(data).calculate_power_flow(
+                error_tolerance=_TOLERANCE_PU,
+                max_iterations=_MAX_ITERATIONS,
+                output_component_types=_OUTPUT,
+            )
+        except (IterationDiverge, SparseMatrixError):
+            return None
+        nodes, flows = result[ComponentType.node], result[ComponentType.generic_branch]
+        v_pu, angle_rad = nodes["u_pu"].copy(), nodes["u_angle"].copy()
+        if not np.isfinite(v_pu.sum() + flows["p_from"].sum()):
+            return None
+        if stiff is not None:
+            drop_v = flows["i_to"][stiff] * lines["x1"][stiff] * np.sqrt(3)
+            if (drop_v / self.kv[self.ends[1, branches[stiff]]] / 1e3 > _SHORT_CIRCUIT_PU).any():
+                return None
+
+        solutions = []
+        at = on = slice(0, 0)
+        for tree in trees:
+            at = slice(at.stop, at.stop + len(tree.via))
+            on = slice(on.stop, on.stop + len(tree.via) + len(tree.chords) + len(tree.stubs))
+            solutions.append(Solution(buses[at], branches[on], v_pu[at], angle_rad[at], flows[on]))
+        return solutions
+
+    def _input(self, buses: Indices, branches: Indices, cuts: Indices) -> dict[Any, Any]:
+        # A branch end that is open or at a source gets a node of its own. So each feeder is an
+        # island, and a line open at one end stays charged from the other.
+        ends = self.ends[:, branches]
+        is_open = (cuts & np.array([[FROM_END], [TO_END]])) != 0
+        is_own = is_open | self._is_source[ends]
+        own_buses = ends[is_own]
+        node_ids = np.arange(len(buses) + len(own_buses))
+        self._node_of[buses] = node_ids[: len(buses)]
+        end_nodes = self._node_of[ends]
+        end_nodes[is_own] = node_ids[len(buses) :]
+
+        nodes = _rows(ComponentType.node, len(node_ids))
+        nodes["u_rated"] = self.kv[np.concatenate([buses, own_buses])] * 1e3
+        lines = self._branches.take(branches)
+        lines["from_node"], lines["to_node"] = end_nodes
+
+        is_fed = is_own & ~is_open
+        fed_from = ends[is_fed]
+        sources = _rows(ComponentType.source, len(fed_from))
+        sources["node"], sources["status"] = end_nodes[is_fed], 1
+        sources["u_ref"], sources["u_ref_angle"] = (
+            self.source_pu[fed_from],
+            self.source_rad[fed_from],
+        )
+        sources["sk"], sources["rx_ratio"], sources["z01_ratio"] = _IDEAL_SOURCE_VA, 0.1, 1.0
+
+        loads = _rows(ComponentType.sym_load, len(buses))  # Type 0 is constant power.
+        loads["node"], loads["status"] = node_ids[: len(buses)], 1
+        load_va = self.load_kva[buses] * 1e3
+        loads["p_specified"], loads["q_specified"] = load_va.real, load_va.imag
+
+        data = {
+            ComponentType.node: nodes,
+            ComponentType.generic_branch: lines,
+            ComponentType.source: sources,
+            ComponentType.sym_load: loads,
+        }
+        if self._has_shunts:
+            data[ComponentType.shunt] = shunts = _rows(ComponentType.shunt, len(buses))
+            shunts["node"], shunts["status"] = loads["node"], 1
+            siemens = self._shunt_kva[buses].conj() / self.kv[buses] ** 2 / 1e3
+            shunts["g1"], shunts["b1"] = siemens.real, siemens.imag
+        first_id = 0
+        for rows in data.values():
+            rows["id"] = np.arange(first_id, first_id + len(rows))
+            first_id += len(rows)
+        return data
+
+    def _raise_least_impedances(
+        self, trees: Sequence[Tree], branches: Indices, lines: NDArray[Any]
+    ) -> Indices | None:
+        """Give branches of next to no impedance their least reactance; return their positions."""
+        size_pu = self._z_size_pu[branches]
+        if size_pu.min() >= _LEAST_PU + _LEAST_SHARE * size_pu.sum():
+            return None
+        from_source_pu = np.zeros(len(self.kv))
+        for tree in trees:
+            reach: dict[int, float] = {}
+            sizes = self._z_size_pu[list(tree.via.values())].tolist()
+            for (bus, branch), size in zip(tree.via.items(), sizes, strict=True):
+                reach[bus] = reach.get(self.wiring.far_end(branch, bus), 0.0) + size
+            from_source_pu[list(reach)] = list(reach.values())
+        least_pu = _LEAST_PU + _LEAST_SHARE * from_source_pu[self.ends[:, branches]].max(axis=0)
+        stiff = np.flatnonzero(size_pu < least_pu)
+        lines["x1"][stiff] = least_pu[stiff] * self._base_ohm[branches[stiff]]
+        return stiff
+
+
+def _rows(component: ComponentType, count: int) -> NDArray[Any]:
+    return np.zeros(count, _INPUT[component].dtype)

@@ -1,0 +1,218 @@
+"""A solved switch state that can be switched, and switched back, a few feeders at a time."""
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator, Set
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from bega.advisory import Figures, Violation
+from bega.check.feeder import Bounds, FeederFlow
+from bega.check.model import Model
+from bega.errors import NotConvergedError
+from bega.network import Network
+from bega.rules import Limits
+from bega.wiring import Wiring
+
+_NONE = -1
+_EMPTY = (0.0, math.inf, -math.inf, math.nan, 0.0, 0.0)
+_LOSS, _MIN_V, _MAX_V, _LOADING, _WORST, _BREACHES = range(len(_EMPTY))
+
+# What one call of the solver costs beside its buses, in buses.
+_CALL_WORK = 150
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Change:
+    """What moving some switches does: these feeders become those."""
+
+    switches: frozenset[str]
+    old: tuple[FeederFlow, ...]
+    new: tuple[FeederFlow, ...]
+
+    @property
+    def solved(self) -> bool:
+        """Whether the new feeders have a power flow."""
+        return all(feeder.solution for feeder in self.new)
+
+    @property
+    def saving_kw(self) -> float:
+        """By how much the loss falls."""
+        return sum(f.loss_kw for f in self.old) - sum(f.loss_kw for f in self.new)
+
+
+class State:
+    """The network in one switch state, solved by power-grid-model.
+
+    Sources are ideal, so a switch affects only the feeders at its branch. Only those are solved
+    again, which keeps the cost of a plan in proportion to its length.
+    """
+
+    def __init__(self, network: Network, open: Set[str] | None, limits: Limits) -> None:
+        self.network = network
+        self.limits = limits
+        self.wiring = wiring = Wiring(network)
+        self.model = Model(wiring)
+        self.bounds = Bounds(self.model, limits)
+        self.open = set(network.normally_open if open is None else open)
+        self.cuts = wiring.cuts(self.open)
+        self.work = 0
+        """Buses solved so far: a measure of effort that, unlike time, repeats exactly."""
+
+        # A feeder is kept in the slot of its first head.
+        self._slot_of_head = {head: slot for slot, head in enumerate(wiring.heads)}
+        self._feeders: dict[int, FeederFlow] = {}
+        self._totals = np.tile(np.array(_EMPTY)[:, None], len(wiring.heads) + 1)
+        self.slot_of_bus = np.full(len(network.buses), _NONE)
+        self._slot_of_branch = np.full(len(network.branches), _NONE)
+        self._changes: dict[object, Change] = {}
+
+        sources = np.array(wiring.sources, np.intp)
+        source_pu = self.model.source_pu[sources]
+        self.source_breaches = sorted(self.bounds.voltage_breaches(sources, source_pu))[::-1]
+        self._totals[_MIN_V, -1] = source_pu.min(initial=math.inf)
+        self._totals[_MAX_V, -1] = source_pu.max(initial=-math.inf)
+        self._replace((), self._solve(wiring.heads))
+
+    @property
+    def feeders(self) -> list[FeederFlow]:
+        """In the order of their first heads."""
+        return [self._feeders[slot] for slot in sorted(self._feeders)]
+
+    def slot(self, feeder: FeederFlow) -> int:
+        """The number that `slot_of_bus` gives for this feeder's buses while it is in place."""
+        return self._slot_of_head[feeder.tree.heads[0]]
+
+    def feeder_at(self, bus: int) -> FeederFlow | None:
+        """None for a source or a dead bus."""
+        return self._feeders.get(self.slot_of_bus.item(bus))
+
+    def feeder_on(self, branch: int) -> FeederFlow | None:
+        """None for a branch that is not live."""
+        return self._feeders.get(self._slot_of_branch.item(branch))
+
+    def is_supplied(self, bus: int) -> bool:
+        """Whether a source reaches the bus."""
+        return self.wiring.is_source[bus] or self.slot_of_bus.item(bus) != _NONE
+
+    def feeders_around(self, branch: int) -> tuple[FeederFlow, ...]:
+        """The feeders that a switch on this branch can affect."""
+        from_bus, to_bus = self.wiring.from_bus[branch], self.wiring.to_bus[branch]
+        near = self.feeder_at(from_bus), self.feeder_at(to_bus), self.feeder_on(branch)
+        return tuple(feeder for feeder in dict.fromkeys(near) if feeder)
+
+    def change(self, switches: Iterable[str]) -> Change:
+        """What moving all these switches to their other position would do."""
+        moved = frozenset(switches)
+        branches = sorted({self.wiring.branch_of[switch] for switch in moved})
+        old = tuple(dict.fromkeys(f for branch in branches for f in self.feeders_around(branch)))
+        on = self.wiring.switches_on
+        key = (moved, old, tuple(s for branch in branches for s in on[branch] if s in self.open))
+        if key not in self._changes:
+            heads = {head for feeder in old for head in feeder.tree.heads}
+            heads.update(branch for branch in branches if branch in self._slot_of_head)
+            self._toggle(moved)
+            try:
+                self._changes[key] = Change(moved, old, self._solve(heads))
+            finally:
+                self._toggle(moved)
+        return self._changes[key]
+
+    def apply(self, change: Change) -> None:
+        """Make a change that was worked out for the feeders now in place."""
+        self._toggle(change.switches)
+        self._replace(change.old, change.new)
+
+    def undo(self, change: Change) -> None:
+        """Take back the last change that was applied."""
+        self._toggle(change.switches)
+        self._replace(change.new, change.old)
+
+    @contextmanager
+    def at(self, open: Set[str]) -> Iterator[Change]:
+        """Be in another switch state for a while."""
+        change = self.change(self.open ^ open)
+        self.apply(change)
+        try:
+            yield change
+        finally:
+            self.undo(change)
+
+    def _toggle(self, switches: frozenset[str]) -> None:
+        self.open ^= switches
+        for switch in switches:
+            branch = self.wiring.branch_of[switch]
+            self.cuts[branch] = self.wiring.cut(branch, self.open)
+
+    def _solve(self, heads: Iterable[int]) -> tuple[FeederFlow, ...]:
+        trees = self.wiring.trace(heads, self.cuts)
+        self.work += _CALL_WORK + sum(len(tree.via) for tree in trees)
+        solved = zip(trees, self.model.solve(trees, self.cuts), strict=True)
+        return tuple(FeederFlow(tree, solution, self.bounds) for tree, solution in solved)
+
+    def _replace(self, old: Iterable[FeederFlow], new: Iterable[FeederFlow]) -> None:
+        for feeder in old:
+            slot = self.slot(feeder)
+            del self._feeders[slot]
+            self.slot_of_bus[feeder.buses] = self._slot_of_branch[feeder.branches] = _NONE
+            self._totals[:, slot] = _EMPTY
+        for feeder in new:
+            slot = self.slot(feeder)
+            self._feeders[slot] = feeder
+            self.slot_of_bus[feeder.buses] = self._slot_of_branch[feeder.branches] = slot
+            self._totals[:, slot] = (
+                feeder.loss_kw if feeder.solution else math.nan,
+                feeder.min_v_pu,
+                feeder.max_v_pu,
+                feeder.max_loading_pct,
+                feeder.breaches[0].excess if feeder.breaches else 0.0,
+                len(feeder.breaches),
+            )
+
+    @property
+    def loss_kw(self) -> float:
+        """Of the whole network; NaN if a feeder has no solution."""
+        return float(self._totals[_LOSS].sum())
+
+    @property
+    def violation_count(self) -> int:
+        """How many buses and branches are past their limits."""
+        return int(self._totals[_BREACHES].sum()) + len(self.source_breaches)
+
+    @property
+    def excess(self) -> float:
+        """The sizes of all violations together."""
+        slots = self._totals[_BREACHES].nonzero()[0].tolist()
+        groups = [self.source_breaches, *(self._feeders[slot].breaches for slot in slots)]
+        return sum(breach.excess for group in groups for breach in group)
+
+    def figures(self, most_violations: int | None = None) -> Figures:
+        """The whole network's figures, with all its violations or only the worst.
+
+        Raises:
+            NotConvergedError: if a feeder has no solution.
+        """
+        if math.isnan(loss_kw := self.loss_kw):
+            failed = (head for f in self.feeders if not f.solution for head in f.tree.heads)
+            raise NotConvergedError(self.network.branches[head].id for head in failed)
+        loading_pct = float(np.fmax.reduce(self._totals[_LOADING]))
+        return Figures(
+            # Rounded to well below the solver's tolerance; adding zero turns -0.0 into 0.0.
+            loss_kw=round(loss_kw, 6) + 0.0,
+            min_v_pu=round(float(self._totals[_MIN_V].min()), 9),
+            max_v_pu=round(float(self._totals[_MAX_V].max()), 9),
+            max_loading_pct=None if math.isnan(loading_pct) else round(loading_pct, 6),
+            violations=self._violations(most_violations),
+        )
+
+    def _violations(self, most: int | None) -> tuple[Violation, ...]:
+        worst = self._totals[_WORST]
+        slots = worst.nonzero()[0]
+        if most is not None and len(slots) > most:
+            slots = slots[np.argsort(-worst[slots], kind="stable")[:most]]
+        groups = (self._feeders[slot].breaches for slot in slots.tolist())
+        merged = heapq.merge(self.source_breaches, *groups, reverse=True)
+        return tuple(breach.violation() for breach in islice(merged, most))
