@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Literal
+
+from bega.errors import InputError, Problem
 
 BranchKind = Literal["line", "transformer", "coupler"]
 SwitchEnd = Literal["from", "to", "both"]
@@ -125,6 +128,20 @@ class Network:
     def normally_open(self) -> frozenset[str]:
         """The switches open in the normal state."""
         return frozenset(switch.id for switch in self.switches if not switch.closed)
+
+    def open_set(self, switches: Iterable[str] | None) -> frozenset[str]:
+        """A state as the set of its open switches; None stands for the normal state."""
+        if switches is None:
+            return self.normally_open
+        chosen = frozenset([switches] if isinstance(switches, str) else switches)
+        if unknown := sorted(chosen - self.switch_index.keys(), key=str):
+            raise InputError(map(self._unknown_switch, unknown))
+        return chosen
+
+    def _unknown_switch(self, switch_id: str) -> Problem:
+        nearest = get_close_matches(str(switch_id), self.switch_index, n=1)
+        remedy = f"Use {nearest[0]!r} if that is meant" if nearest else "Use one of its switch ids"
+        return Problem(f"the network has no switch {switch_id!r}", remedy)
 
     def with_loads(self, loads_kw_kvar: Mapping[str, tuple[float, float]]) -> Network:
         """A copy in which the named buses have these `p_kw` and `q_kvar`."""

@@ -1,0 +1,1 @@
+"""From the network model to the arrays that the kernels work on."""

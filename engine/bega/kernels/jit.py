@@ -1,0 +1,56 @@
+"""How the kernels are compiled, and where the compiled code is kept."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so reference counting (`_nrt`) would only slow every call.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inner(function: F) -> F:
+    """Compile a function that only other kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls, and cache it where there is room."""
+    folder = _cache_folder()
+    configured = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or configured)
+    try:
+        return cast(F, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """A writable folder named after the source of all the kernels.
+
+    numba notices a change to a function's own file, but not to the files of those it calls. After
+    an upgrade it could run old code.
+    """
+    here = Path(__file__).parent
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(here.glob("*.py"))))
+    bases = [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []
+    bases.append(here / "__pycache__")
+    with suppress(RuntimeError):  # a service user may have no home
+        bases.append(Path.home() / ".cache")
+    for base in bases:
+        folder = base / f"bega-{digest.hexdigest()[:12]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    return None
