@@ -1,10 +1,10 @@
 """The `[feeds.opcua]` and `[feeds.modbus]` tables of a site. A feed is off unless it is there."""
 
-from pathlib import Path
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, IPvAnyNetwork, field_validator, model_validator
 
+from bega_adapters.paths import SitePath
 from bega_adapters.servers.listener import Bind
 
 
@@ -47,11 +47,11 @@ class OpcuaFeedSettings(_Feed):
     """The read-only OPC UA server."""
 
     bind: str = Field("127.0.0.1:4841", description="IP address and port to listen on.")
-    certificate: Path | None = Field(
+    certificate: SitePath | None = Field(
         None, description="The server's certificate. With it, every client must sign and encrypt."
     )
-    private_key: Path | None = Field(None, description="The key of that certificate.")
-    trusted_clients: tuple[Path, ...] = Field(
+    private_key: SitePath | None = Field(None, description="The key of that certificate.")
+    trusted_clients: tuple[SitePath, ...] = Field(
         (), description="Certificates of the clients that may connect, or folders of them."
     )
 
