@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-Quantity = Literal["p_kw", "q_kvar", "current_a", "voltage_kv", "closed", "locked"]
+Quantity = Literal[
+    "p_kw", "q_kvar", "gen_kw", "gen_kvar", "current_a", "voltage_kv", "closed", "locked"
+]
+STATE_QUANTITIES = ("closed", "locked")
 ElementKind = Literal["bus", "branch", "switch"]
 Quality = Literal["good", "uncertain", "bad"]
 
@@ -13,8 +16,9 @@ Quality = Literal["good", "uncertain", "bad"]
 class Signal:
     """What a point means in the network.
 
-    On a bus, `p_kw` and `q_kvar` take the place of its `p_kw` and `q_kvar` in the network. On a
-    branch, they and `current_a` are what enters at its from end.
+    On a bus, `p_kw` and `q_kvar` take the place of its `p_kw` and `q_kvar` in the network, and
+    so do `gen_kw` and `gen_kvar`. On a branch, `p_kw`, `q_kvar` and `current_a` are what enters at
+    its from end, and `voltage_kv` is that of its from bus.
     """
 
     kind: ElementKind

@@ -1,0 +1,1 @@
+"""Reading OPC UA servers."""
