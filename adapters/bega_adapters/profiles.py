@@ -70,6 +70,7 @@ class Profile(ABC):
     step_s = 900.0
     """The usual time between its values."""
     warnings: tuple[str, ...] = ()
+    is_steady = False
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -77,11 +78,9 @@ class Profile(ABC):
         self._load_kva: Powers = np.array([complex(bus.p_kw, bus.q_kvar) for bus in buses])
         self._gen_kva: Powers = np.array([complex(bus.gen_kw, bus.gen_kvar) for bus in buses])
         self._generates = self._load_kva.real < 0
-
-    @property
-    def loaded(self) -> NDArray[np.bool_]:
-        """Which buses have load or generation at any time."""
-        return np.asarray((self._load_kva != 0) | (self._gen_kva != 0))
+        self.has_load: NDArray[np.bool_] = self._load_kva != 0
+        """For each bus, whether it does at any time."""
+        self.has_generation: NDArray[np.bool_] = self._gen_kva != 0
 
     def at(self, time_s: float, *, noise_pct: float = 0.0, seed: int = 0) -> Loading:
         """The loading this long after the start.
@@ -113,6 +112,8 @@ def load_profile(name_or_path: str | Path, network: Network) -> Profile:
 
 
 class _Steady(Profile):
+    is_steady = True
+
     def _powers(self, time_s: float) -> tuple[Powers, Powers]:
         return self._load_kva.copy(), self._gen_kva.copy()
 
@@ -129,12 +130,12 @@ class _Day(Profile):
         consumes = self._load_kva.real > 0
         district = (np.cumsum(consumes) - 1) * _DISTRICTS // max(int(consumes.sum()), 1)
         self._shape = np.where(self._generates, 2, district % 3 == 1)
-        self._gen_kva += (consumes & (district % 3 == 2)) * self._load_kva.real * _ROOFTOP_SHARE
+        self._roof_kw = (consumes & (district % 3 == 2)) * self._load_kva.real * _ROOFTOP_SHARE
 
     def _powers(self, time_s: float) -> tuple[Powers, Powers]:
         shapes = _RESIDENTIAL, _COMMERCIAL, _SOLAR
         now = np.array([np.interp(time_s / 3600, range(24), shape, period=24) for shape in shapes])
-        return self._load_kva * now[self._shape], self._gen_kva * now[2]
+        return self._load_kva * now[self._shape] - self._roof_kw * now[2], self._gen_kva * now[2]
 
 
 class _Tabulated(Profile):
@@ -171,13 +172,8 @@ class _Tabulated(Profile):
             .T
             for name in ("load", "pkw", "qkvar", "genkw")
         }
-
-    @property
-    def loaded(self) -> NDArray[np.bool_]:
-        loaded = super().loaded
-        for buses, _ in self._by_bus.values():
-            loaded[buses] = True
-        return loaded
+        for kind, (buses, _) in self._by_bus.items():
+            (self.has_generation if kind == "genkw" else self.has_load)[buses] = True
 
     def _powers(self, time_s: float) -> tuple[Powers, Powers]:
         row = min(int(np.searchsorted(self._times_s, time_s, "right")), len(self._times_s) - 1)

@@ -31,7 +31,7 @@ class Refusal(IntEnum):
     FUNCTION = 1
     ADDRESS = 2
     VALUE = 3
-    DEVICE_FAILURE = 4
+    BUSY = 6
     NO_UNIT = 11
 
 

@@ -1,9 +1,8 @@
 """A read-only OPC UA server."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import import_module
 from importlib.metadata import version
@@ -12,9 +11,8 @@ from typing import Any
 from asyncua import Server, ua
 from asyncua.common.utils import ServiceError
 from asyncua.server.address_space import AddressSpace, AttributeService
-from cryptography import x509
-from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
+from bega_adapters.servers.encryption import Encryption
 from bega_adapters.servers.listener import Bind
 from bega_adapters.servers.opcua_guard import Guard, GuardedConnection
 from bega_adapters.servers.opcua_nodes import Folder, Tree
@@ -24,18 +22,6 @@ _ENCRYPTED = [
     ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
     ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
 ]
-
-
-@dataclass(frozen=True)
-class Encryption:
-    """Who the server is, and whom it serves."""
-
-    certificate: x509.Certificate
-    private_key: RSAPrivateKey
-    application_uri: str
-    """As in the certificate; clients check that the two agree."""
-    trusts: Callable[[bytes], bool]
-    """Judges a client's certificate, given as DER."""
 
 
 class OpcuaServer:

@@ -62,6 +62,7 @@ class Tree:
         self._space = space
         self._variables: dict[ua.NodeId, Variable] = {}
         self._names: dict[ua.NodeId, str] = {}
+        self._told: dict[int, object] = {}
         self._link: ua.ReferenceDescription | None = None
         self._changed_at = datetime.now(UTC)
         self._identity = {
@@ -91,12 +92,15 @@ class Tree:
     async def changed(self) -> None:
         """Stamp the values with the present time, and tell subscribers."""
         self._changed_at = datetime.now(UTC)
+        told, self._told = self._told, {}
         watched = tuple(self._space._handle_to_attribute_map.items())
         for count, (handle, (node_id, attribute)) in enumerate(watched, 1):
             if attribute == _ID.Value and node_id in self._names:
-                value = self._space[node_id].attributes[attribute]
-                if notify := value.datachange_callbacks.get(handle):
-                    await notify(handle, self._read_value(node_id, attribute))
+                variable = self._variables.get(node_id)
+                self._told[handle] = value = variable.read() if variable else None
+                callbacks = self._space[node_id].attributes[attribute].datachange_callbacks
+                if handle in callbacks and (handle not in told or told[handle] != value):
+                    await callbacks[handle](handle, self._read_value(node_id, attribute))
             if count % _NODES_PER_TURN == 0:
                 await asyncio.sleep(0)
 

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field, IPvAnyNetwork, field_validator, model_validator
 
 from bega_adapters.paths import SitePath
+from bega_adapters.servers.encryption import Encryption, read_encryption
 from bega_adapters.servers.listener import Bind
 
 
@@ -67,6 +68,12 @@ class OpcuaFeedSettings(_Feed):
                 "trusted_clients; `bega certificate` makes the first two"
             )
         return self
+
+    def encryption(self) -> Encryption | None:
+        """What the three files hold now, if they are set. Raises `InputError`."""
+        if not (self.certificate and self.private_key):
+            return None
+        return read_encryption(self.certificate, self.private_key, self.trusted_clients)
 
 
 class FeedSettings(BaseModel):

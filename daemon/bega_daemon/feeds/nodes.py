@@ -1,0 +1,96 @@
+"""The OPC UA feed's nodes. Clients rely on their ids and types for ever: only ever add to them."""
+
+import json
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+from bega.advisory import Step, to_json
+from bega.network import Network
+from bega_adapters.servers.opcua_nodes import Folder, TypeName, Variable
+from bega_daemon.feeds.view import FIGURES, STATUS_CODES, View, Viewer
+
+NAMESPACE = "urn:bega:advisory"
+
+_Node = tuple[str, TypeName, Callable[[View], Any], str]
+
+
+def _next(view: View, field: str) -> str | None:
+    if view.steps is None:
+        return None
+    return str(getattr(view.steps[0], field)) if view.steps else ""
+
+
+def _of_steps(view: View, read: Callable[[Step], object]) -> list[object] | None:
+    return None if view.steps is None else [read(step) for step in view.steps]
+
+
+# These say whether there is advice and why not, so they are always good.
+_STATE: tuple[_Node, ...] = (
+    ("Sequence", "UInt32", lambda v: v.sequence, "Changes when anything but Heartbeat does"),
+    ("PlanSequence", "UInt32", lambda v: v.plan_sequence, "Changes with the status or the plan"),
+    ("Status", "String", lambda v: v.advisory.status, ", ".join(STATUS_CODES)),
+    ("StatusCode", "UInt16", lambda v: STATUS_CODES[v.advisory.status], "Status, counted from 0"),
+    ("Reason", "String", lambda v: v.advisory.reason, "One sentence for an operator"),
+    ("Id", "String", lambda v: v.advisory.id, "The same for as long as the same advice stands"),
+    ("IssuedAt", "DateTime", lambda v: v.advisory.issued_at, "When this id was first given"),
+    ("CheckedAt", "DateTime", lambda v: v.advisory.checked_at, "When it was last checked"),
+    ("ValidUntil", "DateTime", lambda v: v.advisory.valid_until, "When it lapses unless renewed"),
+    ("DataQuality", "String", lambda v: v.advisory.data.quality, "good, degraded or bad"),
+)
+_PLAN: tuple[_Node, ...] = (
+    ("StepCount", "UInt16", lambda v: None if v.steps is None else len(v.steps), "Steps to do"),
+    (
+        "StepsDone",
+        "UInt16",
+        lambda v: None if v.steps is None else len(v.advisory.steps_done),
+        "Steps of this plan that the field has reported",
+    ),
+    ("NextAction", "String", lambda v: _next(v, "action"), "close or open; empty if no step"),
+    ("NextSwitch", "String", lambda v: _next(v, "switch"), "The switch of the next step"),
+    ("ViolationsBefore", "UInt32", lambda v: v.violations("before"), "Limits not met now"),
+    ("ViolationsAfter", "UInt32", lambda v: v.violations("after"), "Limits not met afterwards"),
+)
+_LISTS: tuple[_Node, ...] = (
+    ("Open", "String", lambda v: v.advisory.open, "Every switch open in the recommended state"),
+    ("StepActions", "String", lambda v: _of_steps(v, lambda s: s.action), "In order"),
+    ("StepSwitches", "String", lambda v: _of_steps(v, lambda s: s.switch), "In order"),
+    ("StepNeedsCrew", "Boolean", lambda v: _of_steps(v, lambda s: s.needs_crew), "In order"),
+)
+
+
+def tree(viewer: Viewer, network: Network) -> Folder:
+    """Objects/Bega, whose variables read from the viewer."""
+
+    def variable(node: _Node, *, is_array: bool = False) -> Variable:
+        name, kind, read, description = node
+        return Variable(name, name, kind, lambda: read(viewer.view), description, is_array)
+
+    @lru_cache(maxsize=1)
+    def document(_sequence: int) -> str:
+        return json.dumps(to_json(viewer.view.advisory), ensure_ascii=False)
+
+    def per_switch(
+        name: str, kind: TypeName, read: Callable[[View, str], Any], description: str
+    ) -> Folder:
+        def value(switch: str) -> Any:
+            view = viewer.view
+            return read(view, switch) if switch in view.network.switch_index else None
+
+        variables: list[Variable | Folder] = [
+            Variable(f"{name}.{switch.id}", switch.id, kind, partial(value, switch.id), description)
+            for switch in network.switches
+        ]
+        return Folder(name, name, variables)
+
+    children: list[Variable | Folder] = [
+        variable(("Heartbeat", "UInt32", lambda _: viewer.heartbeat, "Counts seconds")),
+        *map(variable, _STATE),
+        variable(("Json", "String", lambda v: document(v.sequence), "The whole advisory")),
+        *map(variable, _PLAN),
+        *(variable(node, is_array=True) for node in _LISTS),
+        *(variable((f.name, "Double", f.read, f.description)) for f in FIGURES),
+        per_switch("RecommendedClosed", "Boolean", View.closed, "In the recommended state"),
+        per_switch("Action", "UInt16", View.action, "0 leave it, 1 open it, 2 close it"),
+    ]
+    return Folder("Bega", "Bega", children)

@@ -1,0 +1,47 @@
+"""The OPC UA feed."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import closing
+
+from bega_adapters.servers.listener import Listener
+from bega_adapters.servers.opcua import opcua_server
+from bega_daemon.feeds.nodes import NAMESPACE, tree
+from bega_daemon.feeds.settings import OpcuaFeedSettings
+from bega_daemon.feeds.view import Viewer
+
+# A read holds the event loop for about as many twentieths of a millisecond.
+_MAX_NODES_PER_READ = 1000
+
+
+async def serve_opcua(
+    settings: OpcuaFeedSettings, viewer: Viewer, serving: Callable[[str], None]
+) -> None:
+    """Serve until cancelled, or until a reload finds other certificates. Raises `InputError`.
+
+    `serving` is called from time to time, with any warning.
+    """
+    network = viewer.view.network
+    encryption = await asyncio.to_thread(settings.encryption)
+    async with opcua_server(
+        "bega", settings.address, max_nodes_per_read=_MAX_NODES_PER_READ, encryption=encryption
+    ) as server:
+        await server.define(await asyncio.to_thread(tree, viewer, network), [NAMESPACE])
+        listener = Listener(
+            server.new_connection,
+            settings.address,
+            allow=settings.allow,
+            max_clients=settings.max_clients,
+        )
+        await listener.open()
+        with closing(listener):
+            while True:
+                serving("; ".join(encryption.expiry_warnings()) if encryption else "")
+                shown = viewer.mark
+                await server.changed()
+                if viewer.view.network is not network:
+                    network = viewer.view.network
+                    if await asyncio.to_thread(settings.encryption) != encryption:
+                        return
+                    await server.define(await asyncio.to_thread(tree, viewer, network), [NAMESPACE])
+                await viewer.moved_on(shown)

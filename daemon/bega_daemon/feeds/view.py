@@ -1,0 +1,193 @@
+"""What the feeds show. Both read it at the moment that they are asked, so they change together."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import cached_property
+
+from bega.advisory import Step
+from bega.network import Network
+from bega_daemon.advice.values import LiveAdvisory
+from bega_daemon.board import Board, Publication
+
+# Zero is what a reader sees when all else has failed, so it always means the least.
+STATUS_CODES = {"no_advice": 0, "hold": 1, "reconfigure": 2, "no_feasible": 3}
+QUALITY_CODES = {"bad": 0, "degraded": 1, "good": 2}
+ACTION_CODES = {"open": 1, "close": 2}
+
+_COUNTER_RANGE = 2**32
+_WATCH_S = 0.05
+
+
+@dataclass(frozen=True)
+class View:
+    """One advisory, switch by switch."""
+
+    advisory: LiveAdvisory
+    network: Network
+    unadvised: frozenset[str]
+    """Switches whose state is unknown, or on whose feeders advice is suspended."""
+    sequence: int
+    plan_sequence: int
+
+    @property
+    def withdrawn(self) -> bool:
+        return self.advisory.status == "no_advice"
+
+    @property
+    def steps(self) -> tuple[Step, ...] | None:
+        """None when no state is recommended."""
+        return None if self.advisory.open is None else self.advisory.steps
+
+    def closed(self, switch: str) -> bool | None:
+        """The recommended state; None when there is no advice for this switch."""
+        if self.advisory.open is None or switch in self.unadvised:
+            return None
+        return switch not in self._open
+
+    def action(self, switch: str) -> int | None:
+        """The code of the next step for this switch, or 0 if it stays as it is."""
+        return None if self.closed(switch) is None else self._actions.get(switch, 0)
+
+    def figure(self, state: str, name: str) -> float | None:
+        """A number of `before`, `after` or `data`."""
+        figure: float | None = getattr(getattr(self.advisory, state), name, None)
+        return figure
+
+    def violations(self, state: str) -> int | None:
+        figures = getattr(self.advisory, state)
+        return None if figures is None else len(figures.violations)
+
+    @property
+    def saving_kw(self) -> float | None:
+        before, after = self.advisory.before, self.advisory.after
+        return before.loss_kw - after.loss_kw if before and after else None
+
+    @cached_property
+    def plan(self) -> object:
+        """All that `plan_sequence` vouches for."""
+        moves = [(step.action, step.switch, step.needs_crew) for step in self.advisory.steps]
+        advisory = self.advisory
+        return advisory.id, advisory.status, advisory.open, moves, self.unadvised, id(self.network)
+
+    @cached_property
+    def _open(self) -> frozenset[str]:
+        return frozenset(self.advisory.open or ())
+
+    @cached_property
+    def _actions(self) -> dict[str, int]:
+        return {step.switch: ACTION_CODES[step.action] for step in reversed(self.advisory.steps)}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number that both feeds give."""
+
+    name: str
+    register: int
+    read: Callable[[View], float | None]
+    description: str
+
+
+def _figures(stem: str, unit: str, register: int, field: str, what: str) -> list[Figure]:
+    return [
+        Figure(f"{stem}Before{unit}", register, lambda v: v.figure("before", field), f"{what} now"),
+        Figure(
+            f"{stem}After{unit}",
+            register + 2,
+            lambda v: v.figure("after", field),
+            f"{what} in the recommended state",
+        ),
+    ]
+
+
+FIGURES = (
+    *_figures("Loss", "Kw", 30, "loss_kw", "Loss"),
+    Figure("SavingKw", 34, lambda v: v.saving_kw, "Loss now less loss in the recommended state"),
+    *_figures("MinVoltage", "Pu", 36, "min_v_pu", "Lowest voltage"),
+    *_figures("MaxVoltage", "Pu", 40, "max_v_pu", "Highest voltage"),
+    *_figures("MaxLoading", "Pct", 44, "max_loading_pct", "Highest loading"),
+    Figure("DataAgeS", 48, lambda v: v.figure("data", "age_s"), "Age of the oldest reading used"),
+    Figure("MeasuredPct", 50, lambda v: v.figure("data", "measured_pct"), "Load that is metered"),
+    Figure("AllocatedPct", 52, lambda v: v.figure("data", "allocated_pct"), "Load allocated"),
+    Figure("AssumedPct", 54, lambda v: v.figure("data", "assumed_pct"), "Load only assumed"),
+)
+
+
+class Viewer:
+    """Gives the present view of a board, and withdraws advice that nobody renewed in time."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._started_s = time.monotonic()
+        self._publication = first = board.current
+        self._expires_s = _expiry_s(first.advisory)
+        # A random start, so that a reader never takes a restart for no change.
+        start = secrets.randbelow(_COUNTER_RANGE)
+        self._view = View(first.advisory, first.network, frozenset(), start, start)
+        self._show(first)
+
+    @property
+    def heartbeat(self) -> int:
+        """Seconds since the feeds started."""
+        return int(time.monotonic() - self._started_s) % _COUNTER_RANGE
+
+    @property
+    def view(self) -> View:
+        publication = self._board.current
+        if publication is not self._publication:
+            if publication.advisory.valid_until != self._publication.advisory.valid_until:
+                self._expires_s = _expiry_s(publication.advisory)
+            self._publication = publication
+            self._show(publication)
+        elif not self._view.withdrawn and time.monotonic() >= self._expires_s:
+            self._show(publication)
+        return self._view
+
+    @property
+    def mark(self) -> tuple[int, int]:
+        """Changes whenever anything shown does."""
+        return self.view.sequence, self.heartbeat
+
+    async def moved_on(self, mark: tuple[int, int]) -> None:
+        """Wait for a publication, an expiry or a heartbeat since this mark."""
+        while self.mark == mark:
+            await asyncio.sleep(_WATCH_S)
+
+    def _show(self, publication: Publication) -> None:
+        advisory, state, last = publication.advisory, publication.state, self._view
+        if advisory.status == "no_advice":
+            advisory = _withdrawn(advisory, advisory.reason)
+        elif time.monotonic() >= self._expires_s:
+            advisory = _withdrawn(advisory, "The advice expired before it could be checked again.")
+        unadvised = state.unknown | state.suspended if state else frozenset()
+        view = replace(last, advisory=advisory, network=publication.network, unadvised=unadvised)
+        if view.plan != last.plan:
+            view = replace(view, plan_sequence=(last.plan_sequence + 1) % _COUNTER_RANGE)
+        elif advisory == last.advisory:
+            return
+        self._view = replace(view, sequence=(last.sequence + 1) % _COUNTER_RANGE)
+
+
+def _expiry_s(advisory: LiveAdvisory) -> float:
+    """On the monotonic clock, so that setting the wall clock back cannot prolong the advice."""
+    left = advisory.valid_until - max(datetime.now(UTC), advisory.checked_at)
+    return time.monotonic() + left.total_seconds()
+
+
+def _withdrawn(advisory: LiveAdvisory, reason: str) -> LiveAdvisory:
+    return replace(
+        advisory,
+        status="no_advice",
+        reason=reason,
+        open=None,
+        before=None,
+        after=None,
+        steps=(),
+        steps_done=(),
+        tradeoff=(),
+        least_violating=None,
+    )

@@ -1,0 +1,106 @@
+"""Where the meters are, and what they show."""
+
+from collections import defaultdict
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bega.network import Branch, Network
+from bega_adapters.profiles import Floats, Profile
+from bega_adapters.readings import ElementKind, Quantity, Signal
+from bega_simulator.plant import PlantState
+
+Metering = Literal["loads", "heads", "amps", "all"]
+
+
+class Meters:
+    """Analogue signals first, then the state of every switch.
+
+    Every scheme has the voltages in the substations and the current at the feeder heads. `amps`
+    has no more, `heads` adds P and Q there, `loads` adds every load, and `all` adds every
+    branch's flow and every bus's voltage. Generators are metered with the loads, and in any
+    scheme if the profile varies them.
+    """
+
+    def __init__(self, profile: Profile, metering: Metering) -> None:
+        network = self._network = profile.network
+        buses, branches = substations(network)
+        if metering == "all":
+            buses = [bus.id for bus in network.buses]
+            branches = [branch for branch in network.branches if branch.in_service]
+        at_branch: tuple[Quantity, ...] = ("current_a", "p_kw", "q_kvar")
+        at_loads = metering in ("loads", "all")
+        at_generators = at_loads or not profile.is_steady
+        at_bus: dict[Quantity, NDArray[np.bool_]] = {
+            "p_kw": profile.has_load & at_loads,
+            "q_kvar": profile.has_load & at_loads,
+            "gen_kw": profile.has_generation & at_generators,
+            "gen_kvar": profile.has_generation & at_generators,
+        }
+        analogues = [
+            *(Signal("bus", bus, "voltage_kv") for bus in buses),
+            *(
+                Signal("branch", branch.id, quantity)
+                for branch in branches
+                for quantity in at_branch[: 1 if metering == "amps" else None]
+            ),
+            *(
+                Signal("bus", bus.id, quantity)
+                for index, bus in enumerate(network.buses)
+                for quantity, metered in at_bus.items()
+                if metered[index]
+            ),
+        ]
+        self.analogue_count = len(analogues)
+        self.signals = (*analogues, *(Signal("switch", s.id, "closed") for s in network.switches))
+        self._kv = np.array([bus.kv for bus in network.buses])
+        places: dict[tuple[ElementKind, Quantity], list[tuple[int, int]]] = defaultdict(list)
+        for position, signal in enumerate(analogues):
+            index = network.bus_index if signal.kind == "bus" else network.branch_index
+            places[signal.kind, signal.quantity].append((position, index[signal.element]))
+        self._places = {key: np.array(pairs).T for key, pairs in places.items()}
+
+    def read(self, state: PlantState) -> Floats:
+        """A value for each signal; NaN for flows and voltages when there is no power flow."""
+        known: dict[tuple[ElementKind, Quantity], Floats] = {
+            ("bus", "p_kw"): state.load_kva.real,
+            ("bus", "q_kvar"): state.load_kva.imag,
+            ("bus", "gen_kw"): state.gen_kva.real,
+            ("bus", "gen_kvar"): state.gen_kva.imag,
+        }
+        if flow := state.flow:
+            known["bus", "voltage_kv"] = flow.v_pu * self._kv
+            known["branch", "current_a"] = flow.current_from_a
+            known["branch", "p_kw"] = flow.p_from_kw
+            known["branch", "q_kvar"] = flow.q_from_kvar
+        values = np.full(len(self.signals), np.nan)
+        for key, (positions, elements) in self._places.items():
+            if key in known:
+                values[positions] = known[key][elements]
+        closed = values[self.analogue_count :]
+        closed[:] = 1
+        closed[[self._network.switch_index[switch] for switch in state.open]] = 0
+        return values
+
+
+def substations(network: Network) -> tuple[list[str], list[Branch]]:
+    """The substations' buses, and their transformers and outgoing lines.
+
+    A substation is all that a source reaches through transformers and couplers alone.
+    """
+    in_service = [branch for branch in network.branches if branch.in_service]
+    neighbours = defaultdict(list)
+    for branch in in_service:
+        if branch.kind != "line":
+            neighbours[branch.from_bus].append(branch.to_bus)
+            neighbours[branch.to_bus].append(branch.from_bus)
+    buses = [bus.id for bus in network.buses if bus.source_pu]
+    inside = set(buses)
+    for bus in buses:
+        for neighbour in neighbours[bus]:
+            if neighbour not in inside:
+                inside.add(neighbour)
+                buses.append(neighbour)
+    branches = [b for b in in_service if b.kind != "coupler" and inside & {b.from_bus, b.to_bus}]
+    return buses, branches

@@ -1,0 +1,55 @@
+"""The network as it really is: its switches, its loads, and the power flow that follows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bega.errors import NotConvergedError
+from bega.flow import Flow, Sweep
+from bega.topology import Topology
+from bega_adapters.profiles import Powers, Profile
+
+
+@dataclass(frozen=True, eq=False)
+class PlantState:
+    """One moment. Arrays are in the network's order."""
+
+    time_s: float
+    open: frozenset[str]
+    supplied: NDArray[np.bool_]
+    load_kva: Powers
+    """Zero at a dead bus, as is `gen_kva`."""
+    gen_kva: Powers
+    flow: Flow | None
+    """None when the load is more than the network can carry."""
+
+
+class Plant:
+    """A network under a profile, whose switches move without any interlock."""
+
+    def __init__(self, profile: Profile, *, noise_pct: float = 0.0, seed: int = 0) -> None:
+        self.network = network = profile.network
+        self.load_scale = np.ones(len(network.buses))
+        """A factor on each bus's load, on top of the profile."""
+        self._profile, self._noise_pct, self._seed = profile, noise_pct, seed
+        self._cap_kvar = np.array([bus.cap_kvar for bus in network.buses])
+        self.set_open(network.normally_open)
+
+    def set_open(self, switches: frozenset[str]) -> None:
+        """Open these switches, and close all others."""
+        self._sweep = Sweep(self.network, switches)
+        supplied = Topology(self.network, switches).supplied
+        self._supplied = np.array([bus.id in supplied for bus in self.network.buses])
+        self.open = switches
+
+    def state(self, time_s: float) -> PlantState:
+        """The plant at this time of its profile."""
+        loading = self._profile.at(time_s, noise_pct=self._noise_pct, seed=self._seed)
+        load_kva = loading.load_kva * self.load_scale * self._supplied
+        gen_kva = loading.gen_kva * self._supplied
+        try:
+            flow = self._sweep.solve(load_kva - gen_kva - 1j * self._cap_kvar)
+        except NotConvergedError:
+            flow = None
+        return PlantState(time_s, self.open, self._supplied, load_kva, gen_kva, flow)

@@ -1,0 +1,74 @@
+"""The site file, point list and network with which the daemon reads a simulator."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from bega.network import Network
+from bega_adapters.networks import write_network
+from bega_adapters.tables import table_text
+from bega_simulator.devices import Device
+from bega_simulator.metering import Meters
+
+SITE_FILE = "site.toml"
+
+# Slow enough for a daemon and a simulator that share two cores.
+_POINTS_PER_SECOND = 5000
+
+_SITE = """\
+# Written by `bega simulate`. Your edits are kept while its network and options stay the same.
+version = 1
+network = "network"
+points = "points.csv"
+state_dir = "state"
+
+[advice]
+interval_s = {interval_s}
+max_age_s = {max_age_s}
+settle_s = 0  # advise at once; a real site lets a saving persist first
+
+[http]
+bind = "127.0.0.1:{http_port}"
+"""
+
+_SOURCE = """
+[sources.{device.protocol}]
+url = "{device.url}"
+poll_s = {poll_s}
+timeout_s = {timeout_s}
+heartbeat = "{device.heartbeat_address}"
+frozen_after_s = {frozen_after_s}
+"""
+
+
+def site_files(
+    network: Network, meters: Meters, devices: Sequence[Device], http_port: int
+) -> dict[str, bytes]:
+    """Contents by relative path. With two devices, switches are read from the first."""
+    poll_s = math.ceil(len(meters.signals) / _POINTS_PER_SECOND)
+    site = _SITE.format(interval_s=10 * poll_s, max_age_s=10 * poll_s, http_port=http_port)
+    for device in devices if network.switches else devices[-1:]:
+        site += _SOURCE.format(
+            device=device, poll_s=poll_s, timeout_s=3 * poll_s, frozen_after_s=5 * poll_s
+        )
+    with TemporaryDirectory() as scratch:
+        write_network(network, scratch)
+        tables = {f"network/{path.name}": path.read_bytes() for path in Path(scratch).iterdir()}
+    return {
+        **dict(sorted(tables.items())),
+        "points.csv": _points(meters, devices),
+        SITE_FILE: site.encode(),
+    }
+
+
+def _points(meters: Meters, devices: Sequence[Device]) -> bytes:
+    rows = []
+    for position, signal in enumerate(meters.signals):
+        device = devices[0 if signal.kind == "switch" else -1]
+        address, kind, unit_id = device.locate(position)
+        bus, branch = (signal.element, "") if signal.kind == "bus" else ("", signal.element)
+        rows.append((device.protocol, address, bus, branch, signal.quantity, kind, unit_id))
+    text = table_text(("source", "address", "bus", "branch", "quantity", "type", "unit_id"), rows)
+    # Without the mark, Excel reads UTF-8 as the local code page.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
