@@ -53,16 +53,21 @@ class Topology:
     """The shape of a network in one switch state; `None` is the normal state."""
 
     def __init__(
-        self, network: Network, open: Set[str] | None = None, *, wiring: Wiring | None = None
+        self,
+        network: Network,
+        open: Set[str] | None = None,
+        *,
+        traced: tuple[Wiring, list[Tree]] | None = None,
     ) -> None:
+        """`traced` spares the work for a caller that has this state's feeders already."""
         self.network = network
-        self.open = network.normally_open if open is None else frozenset(open)
-        self._wiring = wiring or Wiring(network)
-        self._cuts = self._wiring.cuts(self.open)
+        self.open = network.open_set(open)
+        self._wiring = wiring = traced[0] if traced else Wiring(network)
+        self._trees = traced[1] if traced else wiring.trace(wiring.heads, self._cuts)
 
     @cached_property
-    def _trees(self) -> list[Tree]:
-        return self._wiring.trace(self._wiring.heads, self._cuts)
+    def _cuts(self) -> list[int]:
+        return self._wiring.cuts(self.open)
 
     @cached_property
     def feeders(self) -> tuple[Feeder, ...]:

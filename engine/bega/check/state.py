@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -15,6 +15,7 @@ from bega.check.model import Model
 from bega.errors import NotConvergedError
 from bega.network import Network
 from bega.rules import Limits
+from bega.topology import Topology
 from bega.wiring import Wiring
 
 _NONE = -1
@@ -43,6 +44,12 @@ class Change:
         """By how much the loss falls."""
         return sum(f.loss_kw for f in self.old) - sum(f.loss_kw for f in self.new)
 
+    @property
+    def buses_lost(self) -> list[int]:
+        """Those that lose their supply."""
+        kept = {bus for feeder in self.new for bus in feeder.tree.via}
+        return [bus for feeder in self.old for bus in feeder.tree.via if bus not in kept]
+
 
 class State:
     """The network in one switch state, solved by power-grid-model.
@@ -57,7 +64,7 @@ class State:
         self.wiring = wiring = Wiring(network)
         self.model = Model(wiring)
         self.bounds = Bounds(self.model, limits)
-        self.open = set(network.normally_open if open is None else open)
+        self.open = set(network.open_set(open))
         self.cuts = wiring.cuts(self.open)
         self.work = 0
         """Buses solved so far: a measure of effort that, unlike time, repeats exactly."""
@@ -66,7 +73,7 @@ class State:
         self._slot_of_head = {head: slot for slot, head in enumerate(wiring.heads)}
         self._feeders: dict[int, FeederFlow] = {}
         self._totals = np.tile(np.array(_EMPTY)[:, None], len(wiring.heads) + 1)
-        self.slot_of_bus = np.full(len(network.buses), _NONE)
+        self._slot_of_bus = np.full(len(network.buses), _NONE)
         self._slot_of_branch = np.full(len(network.branches), _NONE)
         self._changes: dict[object, Change] = {}
 
@@ -82,21 +89,37 @@ class State:
         """In the order of their first heads."""
         return [self._feeders[slot] for slot in sorted(self._feeders)]
 
-    def slot(self, feeder: FeederFlow) -> int:
-        """The number that `slot_of_bus` gives for this feeder's buses while it is in place."""
+    def topology(self) -> Topology:
+        """Its dead sections and loops, as they are now."""
+        trees = [feeder.tree for feeder in self.feeders]
+        return Topology(self.network, self.open, traced=(self.wiring, trees))
+
+    def _slot(self, feeder: FeederFlow) -> int:
         return self._slot_of_head[feeder.tree.heads[0]]
 
     def feeder_at(self, bus: int) -> FeederFlow | None:
         """None for a source or a dead bus."""
-        return self._feeders.get(self.slot_of_bus.item(bus))
+        return self._feeders.get(self._slot_of_bus.item(bus))
 
     def feeder_on(self, branch: int) -> FeederFlow | None:
         """None for a branch that is not live."""
         return self._feeders.get(self._slot_of_branch.item(branch))
 
-    def is_supplied(self, bus: int) -> bool:
-        """Whether a source reaches the bus."""
-        return self.wiring.is_source[bus] or self.slot_of_bus.item(bus) != _NONE
+    def via(self, bus: int) -> Mapping[int, int]:
+        """The tree in which the bus's way to its source is found."""
+        return feeder.tree.via if (feeder := self.feeder_at(bus)) else {}
+
+    def is_dead(self, branch: int) -> bool:
+        """Whether the branch is out of service, isolated, or at a bus without supply."""
+        wiring = self.wiring
+        return (
+            not self.network.branches[branch].in_service
+            or wiring.is_isolated(branch, self.open)
+            or any(
+                not wiring.is_source[bus] and self._slot_of_bus.item(bus) == _NONE
+                for bus in (wiring.from_bus[branch], wiring.to_bus[branch])
+            )
+        )
 
     def feeders_around(self, branch: int) -> tuple[FeederFlow, ...]:
         """The feeders that a switch on this branch can affect."""
@@ -135,11 +158,20 @@ class State:
     def at(self, open: Set[str]) -> Iterator[Change]:
         """Be in another switch state for a while."""
         change = self.change(self.open ^ open)
-        self.apply(change)
-        try:
+        with self.following([change]):
             yield change
+
+    @contextmanager
+    def following(self, changes: Iterable[Change]) -> Iterator[None]:
+        """Be in the state after these changes for a while."""
+        applied = list(changes)
+        for change in applied:
+            self.apply(change)
+        try:
+            yield
         finally:
-            self.undo(change)
+            for change in reversed(applied):
+                self.undo(change)
 
     def _toggle(self, switches: frozenset[str]) -> None:
         self.open ^= switches
@@ -155,14 +187,14 @@ class State:
 
     def _replace(self, old: Iterable[FeederFlow], new: Iterable[FeederFlow]) -> None:
         for feeder in old:
-            slot = self.slot(feeder)
+            slot = self._slot(feeder)
             del self._feeders[slot]
-            self.slot_of_bus[feeder.buses] = self._slot_of_branch[feeder.branches] = _NONE
+            self._slot_of_bus[feeder.buses] = self._slot_of_branch[feeder.branches] = _NONE
             self._totals[:, slot] = _EMPTY
         for feeder in new:
-            slot = self.slot(feeder)
+            slot = self._slot(feeder)
             self._feeders[slot] = feeder
-            self.slot_of_bus[feeder.buses] = self._slot_of_branch[feeder.branches] = slot
+            self._slot_of_bus[feeder.buses] = self._slot_of_branch[feeder.branches] = slot
             self._totals[:, slot] = (
                 feeder.loss_kw if feeder.solution else math.nan,
                 feeder.min_v_pu,

@@ -1,0 +1,207 @@
+"""Advisories as an operator reads them on a terminal."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from bega.advisory import Advisory, to_json
+from bega.wording import counted, listed
+
+# Ids and reasons are users' text: nothing in them is markup, and no line is broken by force.
+stdout = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+stderr = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+Document = Mapping[str, Any]
+
+_HEADINGS = {
+    "reconfigure": ("RECONFIGURE", "bold cyan"),
+    "hold": ("HOLD", "bold"),
+    "no_feasible": ("NO FEASIBLE CONFIGURATION", "bold red"),
+    "no_advice": ("NO ADVICE", "bold red"),
+}
+_VIOLATIONS_SHOWN = 10
+_SWITCHES_SHOWN = 30
+# Wide enough for any table, so that a narrow terminal or a pipe never cuts an id short.
+_TABLE_WIDTH = 10_000
+# Control characters, and those that change the direction of text.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def plain(value: object, style: str = "") -> Text:
+    """Text that a terminal shows as it is, whatever it holds and whatever the encoding."""
+    text = _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(value))
+    if not stdout.encoding.startswith("utf"):
+        text = (
+            text.replace("°", " deg")
+            .encode(stdout.encoding, "backslashreplace")
+            .decode(stdout.encoding)
+        )
+    return Text(text, style)
+
+
+def announce_compiling() -> None:
+    """Explain the wait on a first run."""
+    stderr.print("Compiling the search for this machine. This happens once, and takes a while.")
+
+
+def print_advisory(advisory: Advisory | Document) -> None:
+    """Show an advisory, or its JSON form, on standard output."""
+    document = to_json(advisory) if isinstance(advisory, Advisory) else advisory
+    sections = (_heading, _comparison, _violations, _steps, _tradeoff, _notes, _provenance)
+    for number, parts in enumerate(filter(None, (list(make(document)) for make in sections))):
+        if number:
+            stdout.print()
+        for part in parts:
+            if isinstance(part, Text):
+                stdout.print(part)
+            else:
+                options = stdout.options.update(width=_TABLE_WIDTH)
+                for line in stdout.render_lines(part, options, pad=False):
+                    text = Text.assemble(*((piece.text, piece.style or "") for piece in line))
+                    text.rstrip()
+                    stdout.print(text)
+
+
+def _heading(document: Document) -> Iterator[RenderableType]:
+    word, style = _HEADINGS.get(document["status"], (document["status"], "bold"))
+    if any(step.get("failures") for step in document.get("steps") or ()):
+        word, style = f"{word} (NOT SAFE AS IT STANDS)", "bold red"
+    yield plain(word, style) + Text("  ") + plain(document["reason"], "not bold default")
+
+
+def _table(*headings: str, left: Sequence[int] = (0,)) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if column in left else "right", no_wrap=True)
+    return table
+
+
+def _number(value: float | None, decimals: int, absent: str = "-") -> str:
+    return absent if value is None else f"{value:z.{decimals}f}"
+
+
+def _comparison(document: Document) -> Iterator[RenderableType]:
+    if not document.get("before"):
+        return
+    states = {"Now": document["before"]}
+    if document["status"] == "reconfigure":
+        states["After"] = document["after"]
+    if nearest := document.get("least_violating"):
+        states["Nearest"] = nearest
+    table = _table("", *states)
+    for label, key, decimals in (
+        ("Loss, kW", "loss_kw", 2),
+        ("Lowest voltage, pu", "min_v_pu", 4),
+        ("Highest voltage, pu", "max_v_pu", 4),
+        ("Highest loading, %", "max_loading_pct", 1),
+    ):
+        table.add_row(label, *(_number(s[key], decimals, "unrated") for s in states.values()))
+    table.add_row("Violations", *(str(len(state["violations"])) for state in states.values()))
+    yield table
+    yield Text()
+    yield from _open_sets(document)
+
+
+def _open_sets(document: Document) -> Iterator[Text]:
+    if nearest := document.get("least_violating"):
+        yield Text("The nearest state does not meet the limits, and is not a recommendation.")
+        yield _switches("Open in it:", nearest["open"])
+    elif (target := document.get("open")) is not None:
+        now = dict.fromkeys(target)
+        for step in reversed(document["steps"]):
+            if step["action"] == "open":
+                now.pop(step["switch"], None)
+            else:
+                now[step["switch"]] = None
+        yield _switches("Open now:  ", [*now])
+        if document["steps"]:
+            yield _switches("Open after:", target)
+
+
+def _switches(label: str, switches: Sequence[str]) -> Text:
+    shown = ", ".join(switches[:_SWITCHES_SHOWN]) or "none"
+    more = len(switches) - _SWITCHES_SHOWN
+    return plain(f"{label} {shown}" + (f" and {more:,} more (see the JSON)" if more > 0 else ""))
+
+
+def _violations(document: Document) -> Iterator[RenderableType]:
+    for title, key in (("Violations now", "before"), ("Violations that remain", "least_violating")):
+        if violations := (document.get(key) or {}).get("violations"):
+            yield Text(title, "bold")
+            for each in violations[:_VIOLATIONS_SHOWN]:
+                overload, unit = each["kind"] == "overload", each["unit"]
+                yield plain(
+                    f"  {each['kind']} {'of branch' if overload else 'at bus'} {each['element']}: "
+                    f"{each['value']:.{1 if overload else 5}f} {unit}, limit {each['limit']:g}"
+                )
+            if len(violations) > _VIOLATIONS_SHOWN:
+                yield Text(f"  and {len(violations) - _VIOLATIONS_SHOWN:,} more")
+
+
+def _steps(document: Document) -> Iterator[RenderableType]:
+    done, steps = document.get("steps_done") or [], document.get("steps") or []
+    if not steps:
+        return
+    headings = ("\nStep", "\nOperation", "Loss\nkW", "Lowest\npu", "Saving\nkW", "Loop\nA")
+    table = _table(*headings, "Across\nkV", "Angle\ndeg", "\nCheck", left=(1, 8))
+    for number, step in enumerate([*done, *steps], 1):
+        check = "FAILS" if step["failures"] else "ok"
+        check = "done" if number <= len(done) else check + ", needs a crew" * step["needs_crew"]
+        table.add_row(
+            str(number),
+            plain(f"{step['action']:5} {step['switch']}"),
+            _number(step["loss_kw"], 2),
+            _number(step["min_v_pu"], 5),
+            _number(step["saving_kw"], 2, ""),
+            _number(step["loop_current_a"], 2, ""),
+            _number(step["voltage_across_kv"], 3, ""),
+            _number(step["angle_across_deg"], 2, ""),
+            Text(check, "bold red" if step["failures"] else ""),
+        )
+    yield table
+    for number, step in enumerate(steps, len(done) + 1):
+        for failure in step["failures"]:
+            yield plain(f"Step {number}, {step['action']} {step['switch']}: {failure}", "red")
+
+
+def _tradeoff(document: Document) -> Iterator[RenderableType]:
+    if len(points := document.get("tradeoff") or ()) > 1:
+        table = _table("Operations", "Loss, kW", "Saving, kW", left=())
+        for point in points:
+            losses = _number(point["loss_kw"], 2), _number(point["saving_kw"], 2)
+            table.add_row(str(point["operations"]), *losses)
+        yield Text("Saving against number of operations", "bold")
+        yield table
+
+
+def _notes(document: Document) -> Iterable[RenderableType]:
+    for note in document.get("notes") or ():
+        yield plain(f"Note: {note['text']}")
+    if document["status"] != "no_advice" and (unchecked := document.get("not_checked")):
+        yield plain(f"Not checked: {listed(unchecked)}.")
+
+
+def _provenance(document: Document) -> Iterator[RenderableType]:
+    if search := document.get("search"):
+        proof = "proven optimal" if search["proven_optimal"] else "not proven optimal"
+        yield plain(
+            f"Search: {search['method']}, seed {search['seed']}, "
+            f"{counted(search['evaluations'], 'evaluation')} in {search['seconds']:.3f} s"
+            + (f", {proof}." if document.get("open") is not None else "."),
+            "dim",
+        )
+    if data := document.get("data"):
+        age = "" if data["age_s"] is None else f", up to {data['age_s']:.0f} s old"
+        yield plain(
+            f"Data: {data['quality']}{age}; load {data['measured_pct']:.0f}% measured, "
+            f"{data['allocated_pct']:.0f}% allocated and {data['assumed_pct']:.0f}% assumed.",
+            "dim",
+        )
+    if "id" in document:
+        times = f"issued {document['issued_at']}, valid until {document['valid_until']}"
+        yield plain(f"Advisory {document['id']}, {times}.", "dim")

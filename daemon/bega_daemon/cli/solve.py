@@ -1,0 +1,109 @@
+"""`bega solve`: one advisory for a network as its file describes it."""
+
+import json
+import time
+from typing import Annotated
+
+import typer
+
+from bega.advisory import Method, to_json
+from bega.budget import Budget
+from bega.errors import InputError
+from bega.rules import Limits, Rules
+
+_DEFAULTS = Limits()
+_EXIT_STATUS = {"reconfigure": 0, "hold": 0, "no_feasible": 1, "no_advice": 2}
+# Up to this size, the further searches behind the tradeoff go unnoticed.
+_CHEAP_TRADEOFF_BUSES = 150
+
+
+def solve_command(
+    network: Annotated[
+        str,
+        typer.Argument(metavar="NETWORK", help="A folder, a file, or ieee16, ieee33 or ieee69."),
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the advisory as JSON.")] = False,
+    method: Annotated[Method, typer.Option(help="How to search.")] = "hybrid",
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the random choices.")] = 0,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Stop searching then, and give the best so far."),
+    ] = None,
+    v_min: Annotated[
+        float, typer.Option(metavar="PU", help="Lowest voltage allowed.")
+    ] = _DEFAULTS.v_min_pu,
+    v_max: Annotated[
+        float, typer.Option(metavar="PU", help="Highest voltage allowed.")
+    ] = _DEFAULTS.v_max_pu,
+    max_operations: Annotated[
+        int | None, typer.Option(metavar="N", help="Each opening and each closing counts one.")
+    ] = None,
+    lock: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SWITCH", help="Keep this switch as it is. May be repeated."),
+    ] = None,
+    allow_manual: Annotated[
+        bool, typer.Option("--allow-manual", help="Also move switches that need a crew.")
+    ] = False,
+    max_angle: Annotated[
+        float, typer.Option(metavar="DEGREES", help="Widest angle across a switch to be closed.")
+    ] = _DEFAULTS.max_angle_deg,
+    safe_only: Annotated[
+        bool,
+        typer.Option(
+            "--safe-only", help="Give the best plan whose every step passes, as the daemon does."
+        ),
+    ] = False,
+    tradeoff: Annotated[
+        bool | None,
+        typer.Option(
+            "--tradeoff/--no-tradeoff",
+            help="Show saving against number of operations. By default it is shown for the "
+            f"hybrid method on up to {_CHEAP_TRADEOFF_BUSES} buses with no time limit.",
+            show_default=False,
+        ),
+    ] = None,
+) -> None:
+    """Find the best switches to open in a network, and the order of steps to get there.
+
+    Exit status: 0 done, 1 no feasible configuration, 2 bad input or no advice.
+    """
+    from bega.plan import arguments
+    from bega_adapters.networks import read_network
+
+    model = read_network(network)
+    limits = Limits(v_min_pu=v_min, v_max_pu=v_max, max_angle_deg=max_angle)
+    rules = Rules(
+        locked=frozenset(switch.strip() for switch in lock or ()),
+        max_operations=max_operations,
+        allow_manual=allow_manual,
+    )
+    # `solve` checks these too, but a slip of the finger should not wait for the compiler.
+    if problems := arguments.problems(model, limits, rules, method, seed, time_limit):
+        raise InputError(problems)
+    if tradeoff is None:
+        is_small = len(model.buses) <= _CHEAP_TRADEOFF_BUSES
+        tradeoff = is_small and method == "hybrid" and time_limit is None
+
+    from bega.kernels import warm_up
+    from bega.solve import solve
+    from bega_daemon.cli import display
+
+    warm_up(display.announce_compiling)
+    advisory = solve(
+        model,
+        limits=limits,
+        rules=rules,
+        method=method,
+        seed=seed,
+        budget=Budget(time_limit, clock=time.monotonic),
+        safe_only=safe_only,
+        tradeoff=tradeoff,
+    )
+    if as_json:
+        print(json.dumps(to_json(advisory), indent=2, allow_nan=False))
+    else:
+        display.print_advisory(advisory)
+    if advisory.status == "no_advice":
+        display.stderr.print(display.plain(advisory.reason))
+    raise typer.Exit(_EXIT_STATUS[advisory.status])

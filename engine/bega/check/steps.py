@@ -1,0 +1,166 @@
+"""Whether one switch operation is safe, and what the network is like after it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from bega.advisory import Action, Step
+from bega.check.closing import across, paralleling
+from bega.check.feeder import EXCESS_TOLERANCE, Breach, FeederFlow
+from bega.check.state import Change, State
+from bega.errors import NotConvergedError
+from bega.wording import counted, listed
+
+_VIOLATIONS_LISTED = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Operation:
+    """One move, judged on the feeders that it touches."""
+
+    action: Action
+    switch: str
+    change: Change
+    failures: tuple[str, ...]
+    loop_current_a: float | None = None
+    voltage_across_kv: float | None = None
+    angle_across_deg: float | None = None
+    saving_kw: float | None = None
+    sources: tuple[int, ...] = ()
+    """On a close: the sources on its two sides."""
+
+
+def judge(state: State, switch: str, closes: Sequence[Operation] = ()) -> Operation:
+    """Work out moving a switch to its other position, and leave the state as it is.
+
+    `closes` were applied since the last open. Violations are compared with the state before
+    them: a closed loop props the voltage up, and giving that back is no worsening.
+    """
+    change = state.change([switch])
+    changes = [*(close.change for close in closes), change]
+    made = {feeder for earlier in changes for feeder in earlier.new}
+    baseline = [feeder for earlier in changes for feeder in earlier.old if feeder not in made]
+    failures = (
+        _worsening(baseline, change.new)
+        if change.solved
+        else ("The power flow has no solution after it.",)
+    )
+    if switch in state.open:
+        return _close(state, Operation("close", switch, change, failures))
+    solved = change.solved and all(feeder.solution for feeder in baseline)
+    return Operation(
+        "open",
+        switch,
+        change,
+        (*_interruption(state, switch, change), *failures),
+        saving_kw=round(sum(each.saving_kw for each in changes), 6) + 0.0 if solved else None,
+    )
+
+
+def _close(state: State, close: Operation) -> Operation:
+    network, wiring, switch = state.network, state.wiring, close.switch
+    branch = wiring.branch_of[switch]
+    if state.is_dead(branch):
+        failure = "It closes onto a dead section, which may be faulted or have a crew on it."
+        return replace(close, failures=(failure, *close.failures))
+    if wiring.cut(branch, state.open.intersection(wiring.switches_on[branch]) - {switch}):
+        return replace(close, loop_current_a=0.0)  # Another switch still holds the branch open.
+
+    joined = paralleling(state, branch)
+    voltage_kv, angle_deg = across(state, switch) or (None, None)
+    failures = close.failures
+    if joined.mismatch_deg:
+        failure = f"It parallels across a phase-shift mismatch of {joined.mismatch_deg:.3g}°."
+        failures = (failure, *failures)
+    elif angle_deg is not None and angle_deg > (limit_deg := state.limits.max_angle_deg) + 1e-6:
+        failure = f"The angle across it is {angle_deg:.2f}°, past the limit of {limit_deg:g}°."
+        failures = (failure, *failures)
+    current_a = None
+    if currents_a := close.change.new[0].currents_a(branch):
+        end = network.switches[network.switch_index[switch]].end
+        current_a = {"from": currents_a[0], "to": currents_a[1], "both": max(currents_a)}[end]
+    return replace(
+        close,
+        failures=failures,
+        loop_current_a=_rounded(current_a),
+        voltage_across_kv=_rounded(voltage_kv),
+        angle_across_deg=_rounded(angle_deg),
+        sources=joined.sources,
+    )
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 6)
+
+
+def _interruption(state: State, switch: str, change: Change) -> tuple[str, ...]:
+    branch = state.wiring.branch_of[switch]
+    if sum(len(f.buses) for f in change.new) < sum(len(f.buses) for f in change.old):
+        lost = [state.network.buses[bus].id for bus in change.buses_lost]
+        return (f"It cuts off the supply of {counted(len(lost), 'bus')}: {listed(lost)}.",)
+    if state.is_dead(branch):
+        return ("It belongs to a dead section, which is to be left as it is.",)
+    opened = state.open.intersection(state.wiring.switches_on[branch]) | {switch}
+    if state.wiring.is_isolated(branch, opened):
+        return (f"It leaves branch {state.network.branches[branch].id} dead.",)
+    return ()
+
+
+def _worsening(old: Iterable[FeederFlow], new: Iterable[FeederFlow]) -> tuple[str, ...]:
+    before = {(b.kind, b.element): b for feeder in old for b in feeder.breaches}
+    created, worsened = [], []
+    for feeder in new:
+        for breach in feeder.breaches:
+            if (earlier := before.get((breach.kind, breach.element))) is None:
+                created.append(breach)
+            elif breach.excess > earlier.excess + EXCESS_TOLERANCE:
+                worsened.append(breach)
+    return tuple(
+        f"It {verb} {describe(max(breaches))}"
+        + (f", and {len(breaches) - 1:,} more." if len(breaches) > 1 else ".")
+        for verb, breaches in (("creates", created), ("worsens", worsened))
+        if breaches
+    )
+
+
+def describe(breach: Breach) -> str:
+    """Such as `an overload of branch 7 (112.0% against 100%)`."""
+    if breach.kind == "overload":
+        sizes = f"{breach.value:.1f}% against {breach.limit:g}%"
+        return f"an overload of branch {breach.element} ({sizes})"
+    sizes = f"{breach.value:.4f} pu against {breach.limit:g}"
+    return f"an {breach.kind} at bus {breach.element} ({sizes})"
+
+
+def as_steps(state: State, operations: Sequence[Operation]) -> tuple[Step, ...]:
+    """Go through the operations for the whole network's figures after each, and come back."""
+    steps = []
+    for operation in operations:
+        state.apply(operation.change)
+        steps.append(_step(state, operation))
+    for operation in reversed(operations):
+        state.undo(operation.change)
+    return tuple(steps)
+
+
+def _step(state: State, operation: Operation) -> Step:
+    try:
+        figures = state.figures(_VIOLATIONS_LISTED)
+    except NotConvergedError:
+        figures = None
+    switch = state.network.switches[state.network.switch_index[operation.switch]]
+    return Step(
+        action=operation.action,
+        switch=operation.switch,
+        loss_kw=figures.loss_kw if figures else None,
+        min_v_pu=figures.min_v_pu if figures else None,
+        max_v_pu=figures.max_v_pu if figures else None,
+        max_loading_pct=figures.max_loading_pct if figures else None,
+        violations=figures.violations if figures else (),
+        violations_omitted=state.violation_count - len(figures.violations) if figures else 0,
+        needs_crew=switch.control == "manual",
+        loop_current_a=operation.loop_current_a,
+        voltage_across_kv=operation.voltage_across_kv,
+        angle_across_deg=operation.angle_across_deg,
+        saving_kw=operation.saving_kw,
+        failures=operation.failures,
+    )

@@ -1,0 +1,38 @@
+"""The sweep's answer held against power-grid-model's. The two meet only here."""
+
+import math
+
+import numpy as np
+
+from bega.check.state import State
+from bega.errors import NotConvergedError
+from bega.flow import power_flow
+
+# Far above what the solvers' tolerances explain, and far below what would change advice.
+_VOLTAGE_PU = 1e-4
+_LOSS_SHARE, _LOSS_KW = 1e-3, 0.01
+
+
+def disagreement(state: State, claimed_loss_kw: float | None = None) -> str | None:
+    """How the two power flows differ on the state, if they do. It completes "... because"."""
+    network = state.network
+    if math.isnan(loss_kw := state.loss_kw):
+        return "power-grid-model finds no solution for the proposed state"
+    try:
+        flow = power_flow(network, state.open)
+    except NotConvergedError:
+        return "power-grid-model solves a state for which the sweep does not converge"
+    for who, other_kw in (("sweep", flow.loss_kw), ("search", claimed_loss_kw)):
+        if other_kw is not None and not abs(other_kw - loss_kw) <= _LOSS_KW + _LOSS_SHARE * loss_kw:
+            return f"the {who} gives a loss of {other_kw:.3f} kW and power-grid-model {loss_kw:.3f}"
+    v_pu = state.model.source_pu.copy()
+    for feeder in state.feeders:
+        if feeder.solution:
+            v_pu[feeder.buses] = feeder.solution.v_pu
+    gap_pu = np.abs(v_pu - flow.v_pu)
+    if not gap_pu[bus := int(gap_pu.argmax())] <= _VOLTAGE_PU:
+        return (
+            f"the sweep gives {flow.v_pu[bus]:.5f} pu at bus {network.buses[bus].id} "
+            f"and power-grid-model {v_pu[bus]:.5f}"
+        )
+    return None

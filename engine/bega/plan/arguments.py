@@ -1,0 +1,88 @@
+"""What is wrong with the settings of a request, in words that suit flags and library alike."""
+
+import math
+from collections.abc import Iterator
+from numbers import Integral, Real
+from typing import get_args
+
+from bega.advisory import Method
+from bega.errors import InputError, Problem
+from bega.network import Network
+from bega.rules import Limits, Rules
+
+MAX_SEED = 2**63 - 1
+
+
+def problems(
+    network: Network,
+    limits: Limits,
+    rules: Rules,
+    method: str = "hybrid",
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    patience: float = 1.0,
+) -> list[Problem]:
+    """Everything that is wrong with them; empty if they can be used."""
+    return [
+        *_limit_problems(limits),
+        *_rule_problems(network, rules),
+        *_search_problems(method, seed, time_limit_s, patience),
+    ]
+
+
+def _limit_problems(limits: Limits) -> Iterator[Problem]:
+    """Limits that no network could be held to, or that are in the wrong unit."""
+    low, high = limits.v_min_pu, limits.v_max_pu
+    low_valid, high_valid = _within(low, 0, 2), _within(high, 0, 10) or high == math.inf
+    if not low_valid:
+        yield _bad("the lower voltage limit", low, "Give it per unit, such as 0.95")
+    if not high_valid:
+        yield _bad("the upper voltage limit", high, "Give it per unit, such as 1.05")
+    if low_valid and high_valid and low >= high:
+        message = f"the lower voltage limit, {low:g} pu, is not below the upper one, {high:g} pu"
+        yield Problem(message, "Change one of them")
+    if not _within(limits.max_loading_pct, 0, math.inf) or not limits.max_loading_pct:
+        yield _bad("the loading limit", limits.max_loading_pct, "Give a percentage above zero")
+    if not _within(limits.max_angle_deg, 0, 180):
+        yield _bad("the angle limit", limits.max_angle_deg, "Give 0 to 180 degrees")
+
+
+def _rule_problems(network: Network, rules: Rules) -> Iterator[Problem]:
+    """Counts and costs below zero, and locks on switches that are not there."""
+    if rules.max_operations is not None and not _whole(rules.max_operations, math.inf):
+        yield _bad("the operation limit", rules.max_operations, "Give a whole number, zero or more")
+    if not _within(rules.operation_cost_kw, 0, 1e12):
+        yield _bad("the cost of an operation", rules.operation_cost_kw, "Give zero or more kW")
+    if isinstance(rules.locked, str):
+        yield _bad("the set of locked switches", rules.locked, "Give a set of ids, not one id")
+        return
+    try:
+        network.open_set(rules.locked)
+    except InputError as error:
+        yield from (Problem(f"cannot lock: {p.message}", p.remedy) for p in error.problems)
+
+
+def _search_problems(
+    method: str, seed: int, time_limit_s: float | None, patience: float
+) -> Iterator[Problem]:
+    """Settings with which no search can run."""
+    if method not in get_args(Method):
+        yield _bad("the method", method, f"Use one of {', '.join(get_args(Method))}")
+    if not _whole(seed, MAX_SEED):
+        yield _bad("the seed", seed, f"Give a whole number from 0 to {MAX_SEED}")
+    if time_limit_s is not None and not _within(time_limit_s, 0, 1e9):
+        yield _bad("the time limit", time_limit_s, "Give it in seconds, or leave it out for none")
+    if not _within(patience, 0, 1e6):
+        yield _bad("the patience", patience, "Give a factor of zero or more; 1 is usual")
+
+
+def _within(value: object, low: float, high: float) -> bool:
+    return isinstance(value, Real) and low <= float(value) <= high  # False for NaN.
+
+
+def _whole(value: object, most: float) -> bool:
+    return isinstance(value, Integral) and 0 <= int(value) <= most
+
+
+def _bad(what: str, value: object, remedy: str) -> Problem:
+    return Problem(f"{what} cannot be {value!r}", remedy)

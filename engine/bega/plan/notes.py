@@ -1,0 +1,143 @@
+"""What an operator should know beside the advice."""
+
+from collections.abc import Iterator, Sequence, Set
+
+from bega.advisory import Note
+from bega.check.audit import in_order, why_fixed
+from bega.check.state import State
+from bega.check.steps import Operation
+from bega.rules import Rules
+from bega.topology import DeadSection, Loop
+from bega.wording import counted, in_passing, listed
+
+# Past this many, dead sections and loops share one note.
+_SEPARATE_NOTES = 10
+# Of lists that may hold most of a network. The text always gives the whole count.
+_IDS_LISTED = 100
+
+
+def about_state(state: State, rules: Rules, opens: Set[str] = frozenset()) -> Iterator[Note]:
+    """Notes on the network as it is. `opens` are where its closed loops should be opened."""
+    topology = state.topology()
+    yield from _dead_sections(topology.dead_sections)
+    loops = [loop for loop in topology.loops if not loop.by_design]
+    yield from _closed_loops(state, rules, loops, opens)
+    yield from _manual(state, rules)
+    yield from _unrated(state)
+    yield from (Note(code="approximated", text=text) for text in state.network.warnings)
+
+
+def _dead_sections(sections: Sequence[DeadSection]) -> Iterator[Note]:
+    groups = [[section] for section in sections[:_SEPARATE_NOTES]] + [[*sections[_SEPARATE_NOTES:]]]
+    for group in filter(None, groups):
+        buses = tuple(bus for section in group for bus in section.buses)
+        branches = tuple(branch for section in group for branch in section.branches)
+        switches = tuple(dict.fromkeys(s for section in group for s in section.switches))
+        if len(group) > 1:
+            what = f"{len(group):,} more sections are dead, and stay"
+        elif buses:
+            what = f"The section of bus {listed(buses)} is dead, and stays"
+        else:
+            what = f"Branch {listed(branches)} is open at both ends, so it is dead, and stays"
+        text = f"{what} dead: there may be a fault or a crew. Do not close onto it."
+        yield Note(
+            code="dead_section", text=text, buses=buses, branches=branches, switches=switches
+        )
+
+
+def _closed_loops(
+    state: State, rules: Rules, loops: Sequence[Loop], opens: Set[str]
+) -> Iterator[Note]:
+    groups = [[loop] for loop in loops[:_SEPARATE_NOTES]] + [[*loops[_SEPARATE_NOTES:]]]
+    for group in filter(None, groups):
+        branches = tuple(dict.fromkeys(branch for loop in group for branch in loop.branches))
+        switches = {switch for loop in group for switch in loop.switches}
+        where = in_order(state.network, switches & opens)
+        if len(group) > 1:
+            text = f"{len(group):,} more loops are closed."
+        else:
+            ties = in_order(state.network, switches & state.network.normally_open)
+            text = f"A loop is closed through {listed(ties or branches)}."
+        if where:
+            text += f" Open at {listed(where)}."
+        elif all(why_fixed(state.network, rules, switch) for switch in switches):
+            text += " Each switch that could open it is locked or manual, so it stays closed."
+        yield Note(code="closed_loop", text=text, branches=branches, switches=where)
+
+
+def _manual(state: State, rules: Rules) -> Iterator[Note]:
+    manual = [switch.id for switch in state.network.switches if switch.control == "manual"]
+    if manual and not rules.allow_manual:
+        yield Note(
+            code="manual_left_alone",
+            text=f"The search left out {counted(len(manual), 'manual switch')}: {listed(manual)}.",
+            switches=tuple(manual[:_IDS_LISTED]),
+        )
+
+
+def _unrated(state: State) -> Iterator[Note]:
+    branches = state.network.branches
+    positions = state.bounds.is_unrated.nonzero()[0].tolist()
+    if unrated := [branches[index].id for index in positions if branches[index].in_service]:
+        text = (
+            f"Loading is not checked on {counted(len(unrated), 'branch')} with no known rating: "
+            f"{listed(unrated)}."
+            if state.bounds.has_ratings
+            else "No branch has a known rating, so loading is not checked."
+        )
+        yield Note(code="unrated_branches", text=text, branches=tuple(unrated[:_IDS_LISTED]))
+
+
+def about_plan(state: State, operations: Sequence[Operation]) -> Iterator[Note]:
+    """Notes on the steps."""
+    network = state.network
+    if failing := tuple(operation.switch for operation in operations if operation.failures):
+        text = f"Do not carry out this plan as it stands: it is not safe at {listed(failing)}."
+        yield Note(code="failing_steps", text=text, switches=failing)
+
+    by_hand = tuple(
+        operation.switch
+        for operation in operations
+        if network.switches[network.switch_index[operation.switch]].control == "manual"
+    )
+    if by_hand:
+        text = f"A crew is needed on site to operate {listed(by_hand)}."
+        yield Note(code="needs_crew", text=text, switches=by_hand)
+
+    assumed = {
+        operation.switch: unknown
+        for operation in operations
+        if len(set(operation.sources)) > 1
+        and (unknown := {s for s in operation.sources if network.buses[s].source_angle_deg is None})
+    }
+    if assumed:
+        sources = tuple(network.buses[bus].id for bus in sorted(set().union(*assumed.values())))
+        text = (
+            f"Closing {listed([*assumed])} parallels different sources, and an angle of 0° is only "
+            f"assumed at source {listed(sources)}. Check the real angle before closing."
+        )
+        yield Note(code="assumed_angle", text=text, buses=sources, switches=(*assumed,))
+
+
+def passed_over(operations: Sequence[Operation], loss_kw: float) -> Note:
+    """On a better configuration that was not advised, given the steps towards it."""
+    first = next(operation for operation in operations if operation.failures)
+    return Note(
+        code="passed_over",
+        text=(
+            f"A configuration with a loss of {loss_kw:.2f} kW was passed over, as no safe order "
+            f"was found for its {counted(len(operations), 'operation')}. The step to "
+            f"{first.action} {first.switch} fails: {in_passing(first.failures[0])}."
+        ),
+        switches=tuple(operation.switch for operation in operations if operation.failures),
+    )
+
+
+def left_open(state: State, ties: Set[str]) -> Note:
+    """On the ties that were kept out of the search for their phase shift."""
+    switches = in_order(state.network, ties)
+    text = (
+        f"Plans that close {listed(switches)} were passed over: that would parallel across a "
+        "phase-shift mismatch."
+    )
+    return Note(code="passed_over", text=text, switches=switches)

@@ -1,0 +1,80 @@
+"""Asking the search for a configuration, and trusting none of what it says."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from bega.advisory import Method
+from bega.budget import Budget
+from bega.check.audit import Standing, broken_promise, standing
+from bega.check.state import State
+from bega.check.steps import describe
+from bega.plan.agreement import disagreement
+from bega.rules import Rules
+from bega.search import search
+
+
+class RejectedError(Exception):
+    """The second check does not bear out a proposal. The text completes "... because"."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A state that keeps the promises, with its standing by the second check."""
+
+    open: frozenset[str]
+    standing: Standing
+    proven: bool
+    """That nothing is better or, if it is not acceptable, that nothing is acceptable."""
+
+
+@dataclass(frozen=True)
+class Proposer:
+    """What all the searches behind one advisory have in common."""
+
+    state: State
+    rules: Rules
+    method: Method
+    seed: int
+    budget: Budget
+    patience: float
+    hints: Sequence[frozenset[str]] = field(default=())
+
+    def propose(
+        self, rules: Rules, *, prove: bool = False, hints: Iterable[frozenset[str]] = ()
+    ) -> Proposal:
+        """Search under these rules, which may be stricter than the caller's own.
+
+        Raises:
+            RejectedError: if the result breaks a promise, or the two power flows disagree.
+        """
+        state = self.state
+        found = search(
+            state.network,
+            present=frozenset(state.open),
+            limits=state.limits,
+            rules=rules,
+            method=self.method,
+            seed=self.seed,
+            budget=self.budget,
+            hints=(*self.hints, *hints),
+            prove=prove,
+            patience=self.patience,
+        )
+        with self.budget.paused():
+            if not math.isfinite(found.loss_kw):
+                raise RejectedError("the sweep converges on no configuration")
+            if broken := broken_promise(state, found.open, rules):
+                raise RejectedError(f"the proposed configuration {broken}")
+            operations = len(state.open ^ found.open)
+            with state.at(found.open):
+                if differs := disagreement(state, found.loss_kw):
+                    raise RejectedError(differs)
+                breaches = [feeder.breaches[0] for feeder in state.feeders if feeder.breaches]
+                if found.feasible and breaches:
+                    missed = describe(max(breaches))
+                    raise RejectedError(f"power-grid-model finds {missed} that the search missed")
+                rank = standing(state, self.rules, operations)
+        # A proof that nothing is feasible says nothing about a state that the check lets pass.
+        proven = found.proven and (found.feasible or not rank.acceptable)
+        return Proposal(frozenset(found.open), rank, proven)

@@ -1,0 +1,125 @@
+"""The advisories that a present state can get, each with its reason."""
+
+from collections.abc import Iterable, Sequence, Set
+from dataclasses import replace
+
+from bega.advisory import Advisory, Figures, LeastViolating, Note
+from bega.check.audit import in_order, openable_loops
+from bega.check.state import State
+from bega.check.steps import Operation, as_steps
+from bega.diagnosis import diagnose
+from bega.errors import NotConvergedError
+from bega.plan import notes
+from bega.rules import Rules
+from bega.wording import counted, listed
+
+_FEEDERS_DIAGNOSED = 10
+
+
+def not_converged(state: State, error: NotConvergedError) -> Advisory:
+    """No advice, because the present state has no power flow."""
+    problems = diagnose(state.network, state.open, error.feeders[:_FEEDERS_DIAGNOSED])
+    reason = f"No advice, because {problems[0].message}."
+    found = [Note(code="not_converged", text=f"T{str(problem)[1:]}") for problem in problems]
+    if len(error.feeders) > _FEEDERS_DIAGNOSED:
+        more = error.feeders[_FEEDERS_DIAGNOSED:]
+        text = f"Nor does it converge beyond branch {listed(more)}."
+        found.append(Note(code="not_converged", text=text, branches=more))
+    found[0] = replace(found[0], branches=error.feeders[:_FEEDERS_DIAGNOSED])
+    return Advisory(status="no_advice", reason=reason, notes=tuple(found))
+
+
+class Verdict:
+    """Makes the advisory for one present state, whichever way the decision goes."""
+
+    def __init__(self, state: State, rules: Rules) -> None:
+        """Raises `NotConvergedError` if the state has no solution."""
+        self._state, self._rules = state, rules
+        self._before = state.figures()
+        self.notes: list[Note] = []
+        """Those that explain the decision. They come before those on the state."""
+
+    def _notes(self, plan: Iterable[Note] = (), opens: Set[str] = frozenset()) -> tuple[Note, ...]:
+        return (*plan, *self.notes, *notes.about_state(self._state, self._rules, opens))
+
+    def hold(self, why: str) -> Advisory:
+        """Stay as you are."""
+        return Advisory(
+            status="hold",
+            reason=f"Stay as you are: {why}.",
+            open=in_order(self._state.network, self._state.open),
+            before=self._before,
+            after=self._before,
+            notes=self._notes(),
+        )
+
+    def no_advice(self, why: str) -> Advisory:
+        """The second check stands in the way."""
+        reason = f"No advice, because {why}."
+        self.notes.append(Note(code="check_failed", text=f"The second check failed: {why}."))
+        return Advisory(status="no_advice", reason=reason, before=self._before, notes=self._notes())
+
+    def no_feasible(
+        self, why: str, nearest: Set[str] | None = None, opens: Set[str] = frozenset()
+    ) -> Advisory:
+        """Nothing can be recommended. `nearest` is the least-violating state, if one is known."""
+        least = None
+        if nearest is not None:
+            with self._state.at(nearest):
+                figures = self._state.figures()
+            if figures.violations:
+                open = in_order(self._state.network, nearest)
+                least = LeastViolating(**vars(figures), open=open)
+                why += f"; the nearest has {counted(len(figures.violations), 'violation')}"
+        return Advisory(
+            status="no_feasible",
+            reason=f"{why}.",
+            before=self._before,
+            least_violating=least,
+            notes=self._notes(opens=opens),
+        )
+
+    def reconfigure(self, operations: Sequence[Operation]) -> Advisory:
+        """Carry out these operations, which lead to a radial state within the limits."""
+        state = self._state
+        steps = as_steps(state, operations)
+        last = steps[-1]
+        assert last.loss_kw is not None and last.min_v_pu is not None and last.max_v_pu is not None
+        after = Figures(
+            loss_kw=last.loss_kw,
+            min_v_pu=last.min_v_pu,
+            max_v_pu=last.max_v_pu,
+            max_loading_pct=last.max_loading_pct,
+            violations=last.violations,
+        )
+        target, lone_opens = set(state.open), set()
+        for number, step in enumerate(steps):
+            target ^= {step.switch}
+            if step.action == "open" and number == len(lone_opens):
+                lone_opens.add(step.switch)
+        return Advisory(
+            status="reconfigure",
+            reason=self._purpose(after, operations),
+            open=in_order(state.network, target),
+            before=self._before,
+            after=after,
+            steps=steps,
+            notes=self._notes(notes.about_plan(state, operations), lone_opens),
+        )
+
+    def _purpose(self, after: Figures, operations: Sequence[Operation]) -> str:
+        before, aims = self._before, []
+        if loops := openable_loops(self._state, self._rules):
+            aims.append(f"open {counted(len(loops), 'closed loop')}")
+        if before.violations:
+            aims.append(f"clear {counted(len(before.violations), 'violation')}")
+        losses = f"from {before.loss_kw:.2f} to {after.loss_kw:.2f} kW"
+        if round(after.loss_kw, 2) < round(before.loss_kw, 2) or not aims:
+            aims.append(f"{'cut' if after.loss_kw < before.loss_kw else 'take'} the loss {losses}")
+            aim = listed(aims)
+        else:
+            aim = f"{listed(aims)}, with the loss going {losses}"
+        count = counted(len(operations), "operation")
+        if failing := [str(n) for n, operation in enumerate(operations, 1) if operation.failures]:
+            return f"{count} would {aim}, but the plan is not safe at step {listed(failing)}."
+        return f"Carry out {count} to {aim}."

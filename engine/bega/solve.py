@@ -1,0 +1,237 @@
+"""From a network and its present state to a checked advisory."""
+
+from collections.abc import Iterable, Sequence, Set
+from dataclasses import replace
+
+from bega import validation
+from bega.advisory import Advisory, Method, Move, Note, SearchReport
+from bega.budget import Budget
+from bega.check.audit import broken_promise, standing, why_fixed
+from bega.check.state import State
+from bega.check.steps import Operation, describe
+from bega.errors import InputError, NotConvergedError, Problem
+from bega.kernels import warm_up
+from bega.network import Network
+from bega.plan import arguments, notes
+from bega.plan.agreement import disagreement
+from bega.plan.exchanges import Stage, attempt, moved, passes
+from bega.plan.order import order
+from bega.plan.proposals import Proposal, Proposer, RejectedError
+from bega.plan.safe import best_safe_route, fits, mismatched_ties
+from bega.plan.tradeoff import shorter_plans
+from bega.plan.verdict import Verdict, not_converged
+from bega.rules import Limits, Rules
+from bega.wording import counted, in_passing
+
+__all__ = ["recheck", "solve"]
+
+_LIMITS, _RULES, _ANY_SWITCH = Limits(), Rules(), Rules(allow_manual=True)
+
+
+def solve(
+    network: Network,
+    *,
+    present: Set[str] | None = None,
+    limits: Limits = _LIMITS,
+    rules: Rules = _RULES,
+    method: Method = "hybrid",
+    seed: int = 0,
+    budget: Budget | None = None,
+    hints: Iterable[frozenset[str]] = (),
+    prove: bool = True,
+    patience: float = 1.0,
+    safe_only: bool = False,
+    tradeoff: bool = False,
+) -> Advisory:
+    """Find the best configuration, check it a second way, and put the steps to it in order.
+
+    Args:
+        present: The switches that are open now; by default, those normally open.
+        budget: Shared by all the searches. Loading code and checking do not count against it.
+        hints: Open sets to start from, such as the last answer.
+        prove: Whether to prove the optimum where that fits in the time.
+        patience: Scales how long the search goes on without improvement.
+        safe_only: Give the best plan whose every step passes, not the optimum with its
+            failing steps flagged.
+        tradeoff: Also give the best saving for smaller numbers of operations.
+
+    Raises:
+        InputError: with every problem in the network and the arguments.
+    """
+    budget = budget or Budget()
+    with budget.paused():
+        limit_s = budget.time_limit_s
+        problems = arguments.problems(network, limits, rules, method, seed, limit_s, patience)
+        state = _present_state(network, present, limits, problems)
+        try:
+            verdict = Verdict(state, rules)
+        except NotConvergedError as error:
+            return not_converged(state, error)
+        warm_up()
+        mismatched = mismatched_ties(state, rules) if safe_only else frozenset()
+        if mismatched:
+            verdict.notes.append(notes.left_open(state, mismatched))
+
+    proposer = Proposer(state, rules, method, int(seed), budget, patience, tuple(hints))
+    rules = replace(rules, locked=mismatched.union(rules.locked))
+    try:
+        proposal = proposer.propose(rules, prove=prove)
+        if mismatched:
+            proposal = replace(proposal, proven=False)
+        advisory, stages, optimal = _decide(verdict, proposer, rules, proposal, safe_only)
+        if tradeoff and stages:
+            points = shorter_plans(proposer, rules, stages, safe_only=safe_only)
+            advisory = replace(advisory, tradeoff=points)
+    except RejectedError as error:
+        advisory, optimal = verdict.no_advice(str(error)), False
+    report = SearchReport(
+        method=method,
+        seed=int(seed),
+        seconds=round(budget.seconds, 6),
+        evaluations=budget.evaluations,
+        proven_optimal=optimal,
+    )
+    return replace(advisory, search=report)
+
+
+def _decide(
+    verdict: Verdict, proposer: Proposer, rules: Rules, proposal: Proposal, safe_only: bool
+) -> tuple[Advisory, Sequence[Stage], bool]:
+    """The advisory, its stages, and whether it is proven optimal."""
+    state, budget = proposer.state, proposer.budget
+    with budget.paused():
+        now, best = standing(state, proposer.rules, 0), proposal.standing
+        if now.acceptable and now <= best:
+            optimal = proposal.proven and best.acceptable
+            why = "no configuration is better" if optimal else "nothing better was found"
+            return verdict.hold(why), (), optimal
+        if not best.acceptable or not fits(best.operations, rules):
+            return _infeasible(verdict, proposer, proposal), (), False
+        stages: Sequence[Stage] = order(state, proposal.open)
+        if not safe_only or all(map(passes, stages)):
+            return verdict.reconfigure(_operations(stages)), stages, proposal.proven
+        with state.at(proposal.open):
+            verdict.notes.append(notes.passed_over(_operations(stages), state.loss_kw))
+
+    route = best_safe_route(proposer, rules, stages)
+    with budget.paused():
+        target = state.open ^ moved(route.stages)
+        if not route.standing.acceptable:
+            why = "No safe order of steps was found to a radial configuration within the limits"
+            return verdict.no_feasible(why, None if route.standing.loops else target), (), False
+        _confirm(state, target, rules)
+        if not route.stages:
+            return verdict.hold("nothing better was found that can be reached safely"), (), False
+        return verdict.reconfigure(_operations(route.stages)), route.stages, False
+
+
+def _infeasible(verdict: Verdict, proposer: Proposer, proposal: Proposal) -> Advisory:
+    state, rules = proposer.state, proposer.rules
+    if not fits(needed := proposal.standing.operations, rules):
+        why = (
+            f"Opening the closed loops takes {counted(needed, 'operation')}, "
+            f"and the limit is {rules.max_operations}"
+        )
+        return verdict.no_feasible(why, opens=proposal.open - state.open)
+    now = standing(state, rules, 0)
+    nearest = state.open if now <= proposal.standing else proposal.open
+    if state.source_breaches:
+        why = f"No switching can clear {describe(state.source_breaches[0])}, which is a source"
+    elif proposal.proven:
+        why = "No configuration that is allowed meets the limits"
+    else:
+        return verdict.no_feasible("No configuration found meets the limits", frozenset(nearest))
+    text = "It is proven that no allowed configuration meets the limits."
+    verdict.notes.append(Note(code="proven_infeasible", text=text))
+    return verdict.no_feasible(why, frozenset(nearest))
+
+
+def _operations(stages: Sequence[Stage]) -> list[Operation]:
+    return [operation for stage in stages for operation in stage]
+
+
+def _confirm(state: State, target: Set[str], rules: Rules) -> None:
+    if broken := broken_promise(state, target, rules):
+        raise RejectedError(f"the proposed configuration {broken}")
+    with state.at(target):
+        if differs := disagreement(state):
+            raise RejectedError(differs)
+
+
+def _present_state(
+    network: Network, present: Set[str] | None, limits: Limits, problems: list[Problem]
+) -> State:
+    if problems := validation.problems(network) + problems:
+        raise InputError(problems)
+    return State(network, present, limits)
+
+
+def recheck(
+    network: Network,
+    present: Set[str] | None,
+    moves: Iterable[Move],
+    limits: Limits = _LIMITS,
+    *,
+    rules: Rules = _ANY_SWITCH,
+    just_closed: str | None = None,
+) -> Advisory:
+    """Check the remaining moves of a plan, in their order, against these loads. No search is made.
+
+    The status is `reconfigure` only if every step passes and the end is radial and within the
+    limits, and `hold` if that is so with no moves. Otherwise the reason says what fails.
+
+    Args:
+        just_closed: Midway through a pair, the switch that was closed. The open that follows is
+            then judged against the state before the pair, as it was when planned.
+
+    Raises:
+        InputError: with every problem in the network and the arguments.
+    """
+    moves = tuple(moves)
+    state = _present_state(network, present, limits, arguments.problems(network, limits, rules))
+    network.open_set([switch for _, switch in moves] + ([just_closed] if just_closed else []))
+    try:
+        verdict = Verdict(state, rules)
+    except NotConvergedError as error:
+        return not_converged(state, error)
+
+    target = set(state.open)
+    for action, switch in moves:
+        if action != ("close" if switch in target else "open"):
+            position = "open" if switch in target else "closed"
+            return verdict.no_advice(f"the plan would {action} {switch}, which is {position}")
+        if why := why_fixed(network, rules, switch):
+            return verdict.no_advice(f"the plan moves switch {switch}, which is {why}")
+        target ^= {switch}
+    if not fits(len(moves), rules):
+        return verdict.no_advice(f"the plan takes more operations than {rules.max_operations}")
+
+    switches = [switch for _, switch in moves]
+    operations = attempt(state, switches, closes=_pending(state, just_closed))
+    if operations and (last := operations[-1]).failures:
+        why = f"The step to {last.action} {last.switch} fails: {in_passing(last.failures[0])}"
+        return verdict.no_feasible(why)
+    with state.following(operation.change for operation in operations):
+        breaches = [*state.source_breaches, *(b for f in state.feeders for b in f.breaches[:1])]
+        loops = standing(state, rules, len(moves)).loops
+        differs = disagreement(state)
+    if differs:
+        return verdict.no_advice(differs)
+    subject = "The plan leaves" if moves else "The network has"
+    if breaches:
+        return verdict.no_feasible(f"{subject} {describe(max(breaches))}")
+    if loops:
+        return verdict.no_feasible(f"{subject} {counted(loops, 'closed loop')}")
+    return verdict.reconfigure(operations) if moves else verdict.hold("the limits are met")
+
+
+def _pending(state: State, just_closed: str | None) -> list[Operation]:
+    """The close that the field has reported, judged from the state before it."""
+    if just_closed is None or just_closed in state.open:
+        return []
+    reopened = state.change([just_closed])
+    if reopened.buses_lost or not reopened.solved:
+        return []
+    # The same feeders as are in place now, so that the next move follows on from them.
+    change = replace(reopened, old=reopened.new, new=reopened.old)
+    return [Operation("close", just_closed, change, ())]

@@ -1,0 +1,20 @@
+"""Small pieces of the sentences that operators read."""
+
+from collections.abc import Sequence
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 bus` or `3 buses`."""
+    ending = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{count:,} {noun}{ending}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """Such as `a, b and c`, or `a, b and 7 more`."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most + 1 else [*names]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def in_passing(sentence: str) -> str:
+    """A sentence of our own as a clause of another."""
+    return sentence[0].lower() + sentence[1:].removesuffix(".")
