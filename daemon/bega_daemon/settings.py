@@ -3,8 +3,6 @@
 import re
 from typing import Annotated, Literal, Self
 
-from bega_adapters.servers.listener import Bind
-from bega_adapters.source_settings import SourceSettings
 from pydantic import (
     BaseModel,
     ConfigDict,
@@ -15,6 +13,8 @@ from pydantic import (
 )
 
 from bega_adapters.paths import SitePath
+from bega_adapters.servers.listener import Bind
+from bega_adapters.source_settings import SourceSettings
 from bega_daemon.advice.policy import AdviceSettings, LimitSettings
 from bega_daemon.feeds.settings import FeedSettings
 

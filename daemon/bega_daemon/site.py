@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bega_adapters.networks import read_network
-from bega_adapters.points import Point, read_points
-
 from bega.cases import CASES
 from bega.errors import InputError, Problem
 from bega.network import Network
+from bega_adapters.networks import read_network
 from bega_adapters.paths import resolve_path
+from bega_adapters.points import Point, read_points
+from bega_adapters.source_settings import SourceSettings
 from bega_daemon.http.tls import tls_context
 from bega_daemon.settings import Settings
 from bega_daemon.site_file import SiteFile
@@ -57,6 +57,8 @@ def load_site(path: str | Path) -> Site:
     points = None
     if network and points_path and sources:
         points = attempt(read_points, points_path, network, sources)
+    for source in (sources or {}).values():
+        attempt(_check_credentials, source)
     if settings:
         attempt(tls_context, settings.http)
     if settings and network:
@@ -72,6 +74,14 @@ def _network(name: str, file: SiteFile) -> Network:
     except ValueError as error:
         raise InputError([file.problem(("network",), str(error), name)]) from None
     return read_network(name if name in CASES and not path.exists() else path)
+
+
+def _check_credentials(source: SourceSettings) -> None:
+    for endpoint in source.endpoints:
+        if endpoint.is_opcua:
+            from bega_adapters.opcua.security import read_credentials
+
+            read_credentials(source, endpoint)
 
 
 def _unknown_locks(settings: Settings, network: Network, file: SiteFile) -> list[Problem]:

@@ -7,17 +7,17 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
 
-from bega_adapters.text import read_text
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_settings import EnvSettingsSource, SettingsError
 
 from bega.errors import InputError, Problem
+from bega_adapters.text import read_text
 from bega_daemon.setting_keys import Key, all_keys, fields_at, respell
 from bega_daemon.settings import Settings
 
 _PREFIX = "BEGA_"
-_NEVER_QUOTED = re.compile("sha256|password|token|secret")
+_NEVER_QUOTED = re.compile("sha256|password|private_key|token|secret")
 
 # What a line that is not TOML may hold, and the remedy. The line is not quoted: it may be secret.
 _SLIPS = (
@@ -69,10 +69,9 @@ class SiteFile:
             return None
 
     def problem(self, key: Key, fault: str, value: object = None) -> Problem:
-        """A problem with a setting. `fault` reads `what is wrong: what to do`."""
-        message, colon, remedy = fault.rstrip(".").rpartition(": ")
-        if not colon:
-            message, remedy = remedy, "see docs/settings.md"
+        """A problem with a setting. `fault` is what is wrong, a colon or a stop, and what to do."""
+        parts = re.fullmatch(r"(.*)\. ([A-Z].*)", fault) or re.fullmatch(r"(.*): (.*)", fault)
+        message, remedy = parts.groups() if parts else (fault, "see docs/settings.md")
         place = ".".join(part if part.isprintable() else repr(part) for part in key)
         if isinstance(value, str | int | float) and not _NEVER_QUOTED.search(place):
             place += " = " + re.sub(r"(?<=//).*@", "…@", repr(value))

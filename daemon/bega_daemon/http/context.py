@@ -1,22 +1,6 @@
 """What a route gets from the running service, and who is asking.
 
-A route takes `context: Context`, and `user: Viewer` or `user: Operator`. The routes are:
-
-    GET    /api/v1/advisory                    LiveAdvisory
-    GET    /api/v1/status                      ServiceStatus
-    GET    /api/v1/user                        User; 401 when a token is needed
-    GET    /api/v1/events                      `advisory` then `status` at each publication,
-                                               and `heartbeat` between them
-    GET    /api/v1/history?limit&before&kind   list[Entry], newest first
-    GET    /api/v1/history/{id}                Recorded, by advisory id or entry number
-    GET    /api/v1/trend?hours&points          list[Sample], oldest first
-    GET    /api/v1/tags                        list[Tag]
-    PUT    /api/v1/tags?switch=ID              Reason -> Entry
-    DELETE /api/v1/tags?switch=ID              optional Remark -> Entry
-    POST   /api/v1/advisory/{id}/acknowledge   optional Remark -> Entry; 409 unless current
-    POST   /api/v1/advisory/{id}/dismiss       Reason -> Entry; 409 unless the current plan
-
-A switch's id travels in the query, as no URL path can carry one such as `..`.
+A route takes `context: Context`, and `user: Viewer` or `user: Operator`.
 """
 
 from collections.abc import Callable
@@ -26,9 +10,12 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from bega_daemon.board import Board
+from bega_daemon.http.metrics import Metrics
 from bega_daemon.http.shapes import ServiceStatus, User
 from bega_daemon.http.tokens import holder
+from bega_daemon.running.desk import Desk
 from bega_daemon.site import Site
+from bega_daemon.store.access import Store
 
 T = TypeVar("T")
 
@@ -36,13 +23,20 @@ T = TypeVar("T")
 class Running(Protocol):
     """The running service, as routes see it."""
 
-    @property
-    def board(self) -> Board:
-        """Holds the current publication."""
+    board: Board
+    store: Store
+    desk: Desk
+    metrics: Metrics
+    closing: bool
+    """The last advisory has been published."""
 
     @property
     def site(self) -> Site:
         """The settings, network and points in force; a new object after a reload."""
+
+    @property
+    def ready(self) -> bool:
+        """Whether the record and the worker are sound, and the daemon is not stopping."""
 
     def status(self) -> ServiceStatus:
         """How the daemon and its sources are doing."""

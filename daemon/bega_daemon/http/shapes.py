@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, StringConstraints
 
@@ -11,8 +11,7 @@ from bega_adapters.readings import SourceStatus
 from bega_daemon.advice.values import Measurement
 from bega_daemon.settings import Role
 from bega_daemon.store.values import Entry, Tag
-
-WorkerState = Literal["starting", "compiling", "ready", "stopped"]
+from bega_daemon.worker.process import WorkerState
 
 MAX_BAD_POINTS = 200
 

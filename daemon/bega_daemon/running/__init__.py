@@ -1,0 +1,1 @@
+"""The parts of the running service. `bega_daemon.service` puts them together."""

@@ -1,0 +1,68 @@
+"""Withdrawing advice that has expired or been overtaken. It needs no worker, thread or disk."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from bega_daemon.advice.values import LiveAdvisory, Snapshot
+from bega_daemon.advice.withdrawal import withdraw
+from bega_daemon.board import encode_advisory
+from bega_daemon.running.prepared import Prepared
+from bega_daemon.running.publisher import Offer
+
+# Short of a second, by when a switch change must have reached the feeds.
+GRACE_S = 0.7
+
+EXPIRED = "The advice could not be checked against fresh readings in time, so it is withdrawn."
+
+
+def withdrawal(
+    reason: str, prepared: Prepared, snapshot: Snapshot, previous: LiveAdvisory | None
+) -> Offer:
+    """No advice as of now. `snapshot` is the latest that there is, for its count of bad points."""
+    now = replace(snapshot, time=datetime.now(UTC), monotonic_s=time.monotonic())
+    advisory = withdraw(reason, now, prepared.site.settings.advice, previous)
+    return Offer(prepared, advisory, encode_advisory(advisory), snapshot)
+
+
+def expiry_s(offer: Offer) -> float:
+    """`valid_until` on the monotonic clock, which no change of the wall clock can prolong."""
+    snapshot = offer.snapshot
+    return snapshot.monotonic_s + (offer.advisory.valid_until - snapshot.time).total_seconds()
+
+
+class Guard:
+    """Holds the one deadline by which the standing advice must be renewed."""
+
+    def __init__(self, withdraw_for: Callable[[str], Awaitable[None]]) -> None:
+        self._withdraw_for = withdraw_for
+        self._deadline: tuple[float, str] | None = None
+        self._moved = asyncio.Event()
+
+    def watch(self, offer: Offer) -> None:
+        """Start afresh with advice that was just published."""
+        self._deadline = None
+        if offer.advisory.status != "no_advice":
+            self._deadline = expiry_s(offer) - offer.prepared.site.settings.lead_s / 2, EXPIRED
+        self._moved.set()
+
+    def doubt(self, reason: str, within_s: float = GRACE_S) -> None:
+        """Withdraw the standing advice for this reason, unless it is renewed soon."""
+        if self._deadline:
+            self._deadline = min(self._deadline, (time.monotonic() + within_s, reason))
+            self._moved.set()
+
+    async def run(self) -> None:
+        """Keep watch, until cancelled."""
+        while True:
+            self._moved.clear()
+            left_s = self._deadline[0] - time.monotonic() if self._deadline else None
+            with suppress(TimeoutError):
+                async with asyncio.timeout(left_s):
+                    await self._moved.wait()
+            if self._deadline and time.monotonic() >= self._deadline[0]:
+                (_, reason), self._deadline = self._deadline, None
+                await self._withdraw_for(reason)

@@ -1,0 +1,83 @@
+"""The stored forms of networks and of a cycle's inputs: compressed JSON with a format number.
+
+A later release may add fields that have defaults. Any other change needs a new number, and a
+reader for the old one.
+"""
+
+import hashlib
+import json
+import zlib
+from dataclasses import MISSING, dataclass, fields
+from typing import Any
+
+from bega.network import Branch, Bus, Network, Switch
+from bega_daemon.store.values import StoreError
+
+FORMAT = 1
+
+_ELEMENTS = {"buses": Bus, "branches": Branch, "switches": Switch}
+
+
+@dataclass(frozen=True)
+class StoredNetwork:
+    """A network, named by the SHA-256 of its JSON."""
+
+    hash: str
+    content: bytes
+
+
+def pack(document: bytes) -> bytes:
+    """Compress JSON. The checksum that zlib adds tells a damaged value from a sound one."""
+    return zlib.compress(document, 3)
+
+
+def unpack(content: bytes) -> Any:
+    """The JSON value that `pack` was given."""
+    try:
+        return json.loads(zlib.decompress(content))
+    except (zlib.error, ValueError, TypeError) as error:
+        raise StoreError(f"A stored value is damaged ({error}); restore a backup.") from None
+
+
+def unpack_versioned(content: bytes) -> dict[str, Any]:
+    """A stored object, without its format number."""
+    document: dict[str, Any] = unpack(content)
+    if (number := document.pop("format")) > FORMAT:
+        raise StoreError(f"A stored value has format {number}; upgrade bega to read it.")
+    return document
+
+
+def encode_network(network: Network) -> StoredNetwork:
+    """Fields at their defaults are left out, so that a new field changes no network's hash."""
+    parts = [
+        f'"format":{FORMAT}',
+        f'"name":{json.dumps(network.name)}',
+        f'"warnings":{json.dumps(network.warnings)}',
+    ]
+    for table, kind in _ELEMENTS.items():
+        defaults = [(field.name, field.default) for field in fields(kind)]
+        # Row by row, since one long call would keep the event loop's thread waiting.
+        rows = (json.dumps(_row(element, defaults)) for element in getattr(network, table))
+        parts.append(f'"{table}":[{",".join(rows)}]')
+    document = f"{{{','.join(parts)}}}".encode()
+    return StoredNetwork(hashlib.sha256(document).hexdigest(), pack(document))
+
+
+def decode_network(content: bytes) -> Network:
+    """The network that `encode_network` was given."""
+    document = unpack_versioned(content)
+    return Network(
+        tuple(Bus(**row) for row in document["buses"]),
+        tuple(Branch(**row) for row in document["branches"]),
+        tuple(Switch(**row) for row in document["switches"]),
+        document["name"],
+        tuple(document["warnings"]),
+    )
+
+
+def _row(element: object, defaults: list[tuple[str, object]]) -> dict[str, object]:
+    return {
+        name: value
+        for name, default in defaults
+        if (value := getattr(element, name)) != default or default is MISSING
+    }

@@ -1,0 +1,76 @@
+"""All that went into one cycle, in a form from which it can be run again."""
+
+import json
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+
+from pydantic import TypeAdapter, ValidationError
+
+from bega_daemon.advice.memory import Memory
+from bega_daemon.advice.policy import AdviceSettings, LimitSettings
+from bega_daemon.advice.values import Measurement, Snapshot
+from bega_daemon.store.formats import FORMAT, pack, unpack_versioned
+from bega_daemon.store.values import StoreError
+
+RELEASE = version("bega")
+
+_CHUNK = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """A cycle's inputs, other than the network. No source's address or secret is among them."""
+
+    snapshot: Snapshot
+    memory: Memory
+    limits: LimitSettings
+    advice: AdviceSettings
+    seed: int
+    search: bool
+    time_limit_s: float
+    stopped_after: int | None = None
+    """The evaluations done when time ran out, if it did. With it, a replay needs no clock."""
+    release: str = RELEASE
+
+
+_inputs = TypeAdapter(Inputs)
+_memory = TypeAdapter(Memory)
+_measurements = TypeAdapter(tuple[Measurement, ...])
+
+
+def encode_inputs(inputs: Inputs) -> bytes:
+    """The packed form."""
+    every = inputs.snapshot.measurements
+    # In chunks, since one long call would keep the event loop's thread waiting.
+    chunks = (every[start : start + _CHUNK] for start in range(0, len(every), _CHUNK))
+    rows = b",".join(_measurements.dump_json(chunk)[1:-1] for chunk in chunks)
+    rest = _inputs.dump_json(replace(inputs, snapshot=replace(inputs.snapshot, measurements=())))
+    return pack(b'{"format":%d,"inputs":%b,"measurements":[%b]}' % (FORMAT, rest, rows))
+
+
+def decode_inputs(content: bytes) -> Inputs:
+    """The inputs that `encode_inputs` was given."""
+    document = unpack_versioned(content)
+    document["inputs"]["snapshot"]["measurements"] = document["measurements"]
+    try:
+        return _inputs.validate_json(json.dumps(document["inputs"]))
+    except ValidationError as error:
+        raise _not_understood(error) from None
+
+
+def encode_memory(memory: Memory) -> bytes:
+    """The packed form."""
+    return pack(b'{"format":%d,"memory":%b}' % (FORMAT, _memory.dump_json(memory)))
+
+
+def decode_memory(content: bytes) -> Memory:
+    """The memory that `encode_memory` was given."""
+    try:
+        return _memory.validate_json(json.dumps(unpack_versioned(content)["memory"]))
+    except ValidationError as error:
+        raise _not_understood(error) from None
+
+
+def _not_understood(error: ValidationError) -> StoreError:
+    field = ".".join(map(str, error.errors()[0]["loc"]))
+    return StoreError(f"The stored {field} is not understood by this release; upgrade bega.")

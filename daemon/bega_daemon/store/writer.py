@@ -1,0 +1,174 @@
+"""Writing the record. When a method returns, what it wrote is on the disk."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from bega_daemon.store.database import DamagedError, explained, open_for_writing, time_text
+from bega_daemon.store.formats import StoredNetwork, pack
+from bega_daemon.store.reader import Reader
+from bega_daemon.store.values import Entry, Sample, Tag
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What stands behind an advisory's entry."""
+
+    advisory_json: bytes
+    network: StoredNetwork
+    inputs: bytes | None
+    """Packed."""
+
+
+class Writer:
+    """The one connection that writes; for one thread. Every failure is a `StoreError`.
+
+    After a failure the next call opens the file afresh, so a mended disk or a restored backup
+    needs no restart.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.tags: dict[str, Tag] = {}
+        """The standing tags, by switch. It is replaced, never changed, so any thread may read."""
+        self._connection: sqlite3.Connection | None = None
+        self._sound_file: tuple[int, int] | None = None
+
+    def append(self, entry: Entry, evidence: Evidence | None = None) -> Entry:
+        """Add an entry, and for a tag or an untag change the standing tags with it."""
+        row = _row(entry) | {"number": None}
+        with self._transaction() as connection:
+            tags = dict(self.tags)
+            if evidence:
+                network = evidence.network
+                _insert(connection, "networks", asdict(network), on_conflict="IGNORE")
+                row |= {
+                    "network": network.hash,
+                    "advisory": pack(evidence.advisory_json),
+                    "inputs": evidence.inputs,
+                }
+            if entry.kind == "tag" and entry.switch is not None:
+                tags[entry.switch] = tag = Tag(
+                    switch=entry.switch, reason=entry.text, actor=entry.actor or "", time=entry.time
+                )
+                _insert(connection, "tags", _row(tag), on_conflict="REPLACE")
+            elif entry.kind == "untag" and entry.switch is not None:
+                tags.pop(entry.switch, None)
+                connection.execute("DELETE FROM tags WHERE switch = ?", (entry.switch,))
+            number = _insert(connection, "entries", row)
+        self.tags = tags
+        return replace(entry, number=number)
+
+    def add_sample(self, sample: Sample) -> None:
+        """Add a point to the trend."""
+        with self._transaction() as connection:
+            _insert(connection, "trend", _row(sample), on_conflict="REPLACE")
+
+    def carry(self, name: str, content: bytes) -> None:
+        """Leave something for the next run."""
+        with self._transaction() as connection:
+            row = {"name": name, "content": content}
+            _insert(connection, "carried", row, on_conflict="REPLACE")
+
+    def carried(self, name: str) -> bytes | None:
+        """What the last run left."""
+        with self._transaction() as connection:
+            return Reader(connection).carried(name)
+
+    def prune(self, now: datetime, keep_days: float, max_mb: float) -> None:
+        """Drop what is too old, then the oldest until the rest fits. The newest advisory stays.
+
+        SQLite reuses the freed pages, so the file stops growing but does not shrink.
+        """
+        cutoff = time_text(now - timedelta(days=keep_days))
+        spared = "number IS NOT (SELECT max(number) FROM entries WHERE kind = 'advisory')"
+        oldest = (
+            "SELECT {0} FROM {1} WHERE {2} ORDER BY {0} LIMIT 1 + (SELECT count(*) FROM {1})/50"
+        )
+        self._delete(
+            (f"entries WHERE time < ? AND {spared}", cutoff), ("trend WHERE time < ?", cutoff)
+        )
+        while self._used_bytes() > max_mb * 1e6 and self._delete(
+            (f"entries WHERE number IN ({oldest.format('number', 'entries', spared)})",),
+            (f"trend WHERE time IN ({oldest.format('time', 'trend', '1')})",),
+        ):
+            pass
+
+    def distrust(self) -> None:
+        """Check the whole file again before the next write."""
+        self._sound_file = None
+
+    def close(self) -> None:
+        """Close the file, which folds the write-ahead log into it."""
+        if self._connection:
+            self._connection.close()
+            self._connection = None
+
+    def _delete(self, *targets: tuple[str, ...]) -> int:
+        with self._transaction() as connection:
+            count = sum(
+                connection.execute(f"DELETE FROM {where}", parameters).rowcount
+                for where, *parameters in targets
+            )
+            connection.execute(
+                "DELETE FROM networks WHERE NOT EXISTS (SELECT 1 FROM entries WHERE network = hash)"
+            )
+        return count
+
+    def _used_bytes(self) -> int:
+        with self._transaction() as connection:
+            used: int = connection.execute(
+                "SELECT (page_count - freelist_count) * page_size "
+                "FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
+            ).fetchone()[0]
+        return used
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with explained(self.path), self._connected() as connection:
+                yield connection
+        except Exception as error:
+            if isinstance(error, DamagedError):
+                self.distrust()
+            self.close()
+            raise
+
+    def _connected(self) -> sqlite3.Connection:
+        # Writes to a file that was deleted or replaced would succeed, and be lost.
+        sound = self._sound_file is not None and self._sound_file == self._file_identity()
+        if not sound:
+            self.close()
+        if self._connection is None:
+            self._connection = open_for_writing(self.path, check=not sound)
+            with self._connection as connection:
+                stored = {tag.switch: tag for tag in Reader(connection).tags()}
+                # A tag protects a crew, so it outlives the file that it was written to.
+                for switch in self.tags.keys() - stored.keys():
+                    _insert(connection, "tags", _row(self.tags[switch]))
+            self.tags = stored | self.tags
+            self._sound_file = self._file_identity()
+        return self._connection
+
+    def _file_identity(self) -> tuple[int, int] | None:
+        try:
+            status = self.path.stat()
+        except OSError:
+            return None
+        return status.st_dev, status.st_ino
+
+
+def _row(value: Entry | Sample | Tag) -> dict[str, Any]:
+    return asdict(value) | {"time": time_text(value.time)}
+
+
+def _insert(
+    connection: sqlite3.Connection, table: str, row: dict[str, Any], on_conflict: str = "ABORT"
+) -> int:
+    columns, marks = ", ".join(row), ", ".join("?" * len(row))
+    statement = f"INSERT OR {on_conflict} INTO {table} ({columns}) VALUES ({marks})"
+    return connection.execute(statement, tuple(row.values())).lastrowid or 0
