@@ -1,6 +1,7 @@
 """How long a search may run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
 class Budget:
@@ -32,6 +33,15 @@ class Budget:
     def seconds(self) -> float:
         """The time since the budget was made; zero without a clock."""
         return self._clock() - self._started_s if self._clock else 0.0
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Time spent inside does not count: it is not the search's."""
+        before_s = self.seconds
+        try:
+            yield
+        finally:
+            self._started_s += self.seconds - before_s
 
     def spend(self, evaluations: int) -> None:
         """Count work that is done, and decide whether more may follow."""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from bega.network import Bus
+
 
 @dataclass(frozen=True, slots=True)
 class Limits:
@@ -12,6 +14,13 @@ class Limits:
     max_loading_pct: float = 100.0
     max_angle_deg: float = 15.0
     """The widest angle across a switch that a step may close."""
+
+    def band_pu(self, bus: Bus) -> tuple[float, float]:
+        """The lowest and highest voltage allowed at a bus."""
+        return (
+            self.v_min_pu if bus.v_min_pu is None else bus.v_min_pu,
+            self.v_max_pu if bus.v_max_pu is None else bus.v_max_pu,
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -140,9 +140,7 @@ def _hubs(at_source: NDArray[np.bool_], meshes: Meshes) -> tuple[Positions, int]
     return hub_of_end.reshape(-1, 2), len(numbers)
 
 
-def _nodes(
-    network: Network, vertex_node: Positions, count: int, limits: Limits
-) -> Records:
+def _nodes(network: Network, vertex_node: Positions, count: int, limits: Limits) -> Records:
     nodes = np.zeros(count, NODE)
     nodes["v_max"] = np.inf
     chosen = np.flatnonzero(vertex_node[: len(network.buses)] >= 0)
@@ -150,8 +148,8 @@ def _nodes(
     at = vertex_node[chosen]
     nodes["load"][at] = [bus.net_kva / BASE_KVA for bus in buses]
     nodes["shunt"][at] = [complex(bus.shunt_kw, -bus.shunt_kvar) / BASE_KVA for bus in buses]
-    nodes["v_min"][at] = [limits.v_min_pu if b.v_min_pu is None else b.v_min_pu for b in buses]
-    nodes["v_max"][at] = [limits.v_max_pu if b.v_max_pu is None else b.v_max_pu for b in buses]
+    bands_pu = np.array([limits.band_pu(bus) for bus in buses]).reshape(-1, 2)
+    nodes["v_min"][at], nodes["v_max"][at] = bands_pu.T
     return nodes
 
 

@@ -1,0 +1,182 @@
+"""Every radial configuration, once each, by branch exchange.
+
+A tree leaves out at least one edge of any loop. So the trees divide by the first edge that they
+leave out of a slot's loop, counting from its tie: the edges before that one are pinned closed, and
+the later slots divide the rest in the same way. No branch of this recursion is empty.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bega.kernels.jit import entry, inner
+from bega.kernels.layout import Grid, Indices, Records, record
+from bega.kernels.sweep import NOT_CONVERGED, gather, squared
+from bega.kernels.tree import Tree, evaluate, exchange_for, loop_edge, trace
+from bega.kernels.trial import better
+
+FRAME = record(slot="i4", first="i4", next="i4", end="i4")  # `first` to `end` index the stack
+FLOOR = record(violation="f8", loss="f8", dated="i8", exact="?")  # a zone's score, or less
+PROGRESS = record(depth="i8", violation="f8", cost="f8", done="?")
+
+_CALL_WORK = 1_000_000
+_ROUNDING = 1e-9
+
+
+class Census(NamedTuple):
+    """An enumeration of one part of a grid, which can be paused."""
+
+    slots: Indices
+    hubs: Indices
+    frames: Records
+    stack: Indices
+    """For each frame: its slot's first tie, then the edges that take its place in turn."""
+    pinned: NDArray[np.bool_]
+    floors: Records
+    best: Indices
+    progress: Records
+    boundable: bool
+    """Whether `_floor` holds: no shunts, no links, no negative impedance."""
+
+
+def new_census(
+    slots: Indices, hubs: Indices, incumbent: Indices, grid: Grid, exchanges: int, boundable: bool
+) -> Census:
+    """An enumeration that goes at most this many exchanges away from where it starts."""
+    census = Census(
+        slots=slots,
+        hubs=hubs,
+        frames=np.zeros(exchanges + 1, FRAME),
+        stack=np.zeros((exchanges + 1) * (len(grid.nodes) + 1), np.int32),
+        pinned=np.zeros(len(grid.edges), dtype=bool),
+        floors=np.zeros(grid.hubs, FLOOR),
+        best=incumbent.copy(),
+        progress=np.zeros(1, PROGRESS),
+        boundable=boundable,
+    )
+    census.floors["dated"] = census.progress["depth"] = -1
+    return census
+
+
+@inner
+def _floor(grid: Grid, hub: int) -> tuple[float, float, int]:
+    """Lower bounds on a zone's violation and loss, from a lossless flow; and the zone's size.
+
+    Losses only add to the power through an edge and to the drop along it, whichever way the loads
+    flow. So the lossless flow understates P and Q, and overstates every voltage.
+    """
+    count, _ = gather(grid, hub)
+    rows = grid.rows
+    for at in range(count - 1, 0, -1):
+        rows[rows[at]["parent"]]["load"] += rows[at]["load"]
+    rows[0]["v"] = 1.0  # here, the square of the voltage
+    loss = worst_v = worst_i = 0.0
+    for at in range(1, count):
+        row = rows[at]
+        power, z = row["load"], row["z"]
+        v2 = row["gain"] ** 2 * rows[row["parent"]]["v"].real
+        v2 -= 2 * (z.real * power.real + z.imag * power.imag)
+        if v2 <= 0:
+            return NOT_CONVERGED, 0.0, count
+        row["v"] = v2
+        current2 = squared(complex(max(power.real, 0.0), max(power.imag, 0.0))) / v2
+        loss += z.real * current2
+        if v2 < grid.nodes[row["node"]]["v_min"] ** 2:
+            worst_v = max(worst_v, grid.nodes[row["node"]]["v_min"] - math.sqrt(v2))
+        edge = grid.edges[row["edge"]]
+        if not edge["plain"]:
+            gain = edge["gain_b"] if edge["b"] == row["node"] else edge["gain_a"]
+            rating = gain * min(edge["max_a"], edge["max_b"])
+            worst_i = max(worst_i, math.sqrt(current2) / rating - 1)
+    return max(0.0, worst_v + worst_i - _ROUNDING), loss * (1 - _ROUNDING), count
+
+
+@inner
+def _score(grid: Grid, tree: Tree, census: Census, exact: bool) -> tuple[float, float]:
+    """The part's violation and cost, or bounds on them. Unchanged zones are not solved again."""
+    violation, cost = 0.0, 0.0
+    for at in range(len(census.hubs)):
+        hub = census.hubs[at]
+        floor = census.floors[hub]
+        if floor["dated"] != tree.zones[hub]["changed"] or (exact and not floor["exact"]):
+            floor["dated"], floor["exact"] = tree.zones[hub]["changed"], exact
+            if exact:
+                floor["violation"], floor["loss"] = evaluate(grid, tree, hub, False)
+            else:
+                floor["violation"], floor["loss"], size = _floor(grid, hub)
+                tree.tally[0]["work"] += 3 * size
+        violation, cost = violation + floor["violation"], cost + floor["loss"]
+    for at in range(len(census.slots)):
+        cost += tree.genes[tree.ties[census.slots[at]]]["open_cost"]
+    return violation, cost
+
+
+@inner
+def _consider(grid: Grid, tree: Tree, census: Census) -> None:
+    progress = census.progress[0]
+    tree.tally[0]["evaluations"] += 1
+    for attempt in range(0 if census.boundable else 1, 2):
+        violation, cost = _score(grid, tree, census, attempt == 1)
+        if not better(violation, cost, progress["violation"], progress["cost"]):
+            return
+    progress["violation"], progress["cost"] = violation, cost
+    for at in range(len(census.slots)):
+        census.best[at] = tree.ties[census.slots[at]]
+
+
+@inner
+def _start_slot(grid: Grid, tree: Tree, census: Census, depth: int) -> None:
+    """Stack the edges that can replace the tie of a frame's slot."""
+    frame, tally = census.frames[depth], tree.tally[0]
+    slot = census.slots[frame["slot"]]
+    census.stack[frame["first"]] = tree.ties[slot]
+    frame["next"] = frame["end"] = frame["first"] + 1
+    if tally["closings"] + tree.genes[tree.ties[slot]]["closing"] > tally["max_closings"]:
+        return
+    trace(grid.edges, tree, slot)
+    for side in range(2):
+        for at in range(tally["lengths"][side]):
+            edge = loop_edge(tree, side, at)
+            if tree.genes[edge]["movable"] and not census.pinned[edge]:
+                census.stack[frame["end"]] = edge
+                frame["end"] += 1
+
+
+@entry
+def enumerate_some(grid: Grid, tree: Tree, census: Census) -> None:
+    """Carry the enumeration on for a few milliseconds. At its end the tree is as it began."""
+    progress = census.progress[0]
+    stop = tree.tally[0]["work"] + _CALL_WORK
+    if progress["depth"] < 0:
+        progress["depth"] = 0
+        _consider(grid, tree, census)
+        _start_slot(grid, tree, census, 0)
+    while tree.tally[0]["work"] < stop:
+        frame = census.frames[progress["depth"]]
+        slot = census.slots[frame["slot"]]
+        more_slots = frame["slot"] + 1 < len(census.slots)
+        if frame["next"] < frame["end"]:
+            census.pinned[tree.ties[slot]] = True
+            exchange_for(grid.edges, tree, slot, census.stack[frame["next"]])
+            frame["next"] += 1
+            _consider(grid, tree, census)
+            if more_slots:
+                progress["depth"] += 1
+                deeper = census.frames[progress["depth"]]
+                deeper["slot"], deeper["first"] = frame["slot"] + 1, frame["end"]
+                _start_slot(grid, tree, census, progress["depth"])
+            continue
+        for at in range(frame["first"], frame["end"]):
+            census.pinned[census.stack[at]] = False
+        if frame["end"] > frame["first"] + 1:
+            exchange_for(grid.edges, tree, slot, census.stack[frame["first"]])
+        if more_slots:
+            frame["slot"] += 1
+            _start_slot(grid, tree, census, progress["depth"])
+        elif progress["depth"] > 0:
+            progress["depth"] -= 1
+        else:
+            progress["done"] = True
+            return

@@ -1,0 +1,208 @@
+"""The queen's children: crossed with a drone, mutated, refined, and crowned if better."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bega.kernels.jit import entry, inner
+from bega.kernels.layout import Grid, Indices, Records, record
+from bega.kernels.refine import descend, exchange_best
+from bega.kernels.tree import Tree, loop_edge, trace
+from bega.kernels.trial import (
+    Hive,
+    begin,
+    below,
+    better,
+    keep,
+    move,
+    scores,
+    settle,
+    touch,
+    touch_loop,
+    undo,
+)
+
+BROOD = record(
+    children="i8",  # still to breed
+    patience="i8",  # a slot rests after this many children in vain
+    next_slot="i8",
+    resting="?",  # every slot rests: the search has converged
+    # How far the brood's best loser is behind the queen that it met.
+    violation="f8",
+    cost="f8",
+)
+
+Flags = NDArray[np.bool_]
+
+_CALL_WORK = 1_000_000  # a few milliseconds, after which the caller can look at its deadline
+_DESCENT_WORK = 2_000_000
+_NEAR = 0.002  # a child within this share of the queen's loss is worth a careful descent
+_GAIN_THAT_COUNTS = 1e-9
+
+
+@inner
+def _inherit(grid: Grid, tree: Tree, hive: Hive, slot: int, drone: Flags) -> bool:
+    """Take the drone's gene for one loop. A drone is radial, so it opens some edge of any loop."""
+    if drone[tree.ties[slot]]:
+        return False
+    return _open_one(grid, tree, hive, slot, drone)
+
+
+@inner
+def _open_one(grid: Grid, tree: Tree, hive: Hive, slot: int, among: Flags) -> bool:
+    """Move a slot's open point to a random one of the flagged edges on its loop."""
+    trace(grid.edges, tree, slot)
+    count, chosen_side, chosen_at = 0, 0, 0
+    for side in range(2):
+        for at in range(tree.tally[0]["lengths"][side]):
+            if among[loop_edge(tree, side, at)]:
+                count += 1
+                if below(hive.trial, count) == 0:
+                    chosen_side, chosen_at = side, at
+    if count:
+        move(grid, tree, hive, slot, chosen_side, chosen_at)
+    return count > 0
+
+
+@inner
+def _nearby_slot(hive: Hive) -> int:
+    return int(hive.saved_ties[below(hive.trial, hive.trial[0]["ties"])]["slot"])
+
+
+@inner
+def _conceive(grid: Grid, tree: Tree, hive: Hive, slot: int, drone: Flags, movable: Flags) -> None:
+    """Cross over a stretch of neighbouring loops that starts at `slot`, and mutate.
+
+    A stretch is short as a rule, because two good configurations share most of their genes.
+    """
+    trace(grid.edges, tree, slot)
+    touch_loop(grid, tree, hive)
+    if not _inherit(grid, tree, hive, slot, drone):
+        _open_one(grid, tree, hive, slot, movable)
+    for _ in range(below(hive.trial, 2 << below(hive.trial, 4))):
+        _inherit(grid, tree, hive, _nearby_slot(hive), drone)
+    while below(hive.trial, 3) == 0:
+        _open_one(grid, tree, hive, _nearby_slot(hive), movable)
+
+
+@inner
+def _is_tight(hive: Hive) -> bool:
+    for at in range(hive.trial[0]["zones"]):
+        saved = hive.saved_zones[at]
+        if saved["violation"] > 0 or hive.zone_notes[saved["hub"]]["tight"]:
+            return True
+    return False
+
+
+@inner
+def _is_new(tree: Tree, hive: Hive) -> bool:
+    fingerprint = tree.tally[0]["fingerprint"]
+    at = fingerprint % np.uint64(len(hive.seen))
+    if fingerprint == hive.trial[0]["fingerprint"] or hive.seen[at] == fingerprint:
+        return False
+    hive.seen[at] = fingerprint
+    return True
+
+
+@inner
+def _rear(grid: Grid, tree: Tree, hive: Hive, quick: bool, always: bool) -> bool:
+    """Refine a child within the cap on operations. False if it turns out to be one met before."""
+    tally = tree.tally[0]
+    tally["evaluations"] += 1
+    if quick:
+        descend(grid, tree, hive, False, 50 * _DESCENT_WORK)
+    if tally["closings"] > tally["max_closings"]:
+        while tally["closings"] > tally["max_closings"]:
+            exchange_best(grid, tree, hive, -1, not quick)
+        if quick:
+            descend(grid, tree, hive, False, 50 * _DESCENT_WORK)
+    if not (_is_new(tree, hive) or always):
+        return False
+    settle(grid, tree, hive)
+    violation, cost, was_violation, was_cost = scores(tree, hive)
+    promising = cost < was_cost * (1 + _NEAR)
+    if promising and violation > 0:
+        for at in range(hive.trial[0]["zones"]):
+            hub = hive.saved_zones[at]["hub"]
+            hive.zone_notes[hub]["tight"] |= tree.zones[hub]["violation"] > 0
+    if promising or was_violation > 0 or not quick:
+        descend(grid, tree, hive, True, _DESCENT_WORK)
+    return True
+
+
+@inner
+def _judge(grid: Grid, tree: Tree, hive: Hive, brood: Records, runner_up: Indices) -> None:
+    """Crown the child, or go back to the queen."""
+    violation, cost, was_violation, was_cost = scores(tree, hive)
+    if better(violation, cost, was_violation, was_cost):
+        if better(violation, cost + _GAIN_THAT_COUNTS, was_violation, was_cost):
+            for at in range(hive.trial[0]["ties"]):
+                hive.slots[hive.saved_ties[at]["slot"]]["idle"] = 0
+        keep(tree, hive)
+        return
+    behind = max(violation - was_violation, 0.0)
+    distinct = behind > 0 or cost > was_cost + _GAIN_THAT_COUNTS
+    if distinct and better(behind, cost - was_cost, brood[0]["violation"], brood[0]["cost"]):
+        brood[0]["violation"], brood[0]["cost"] = behind, cost - was_cost
+        for slot in range(len(runner_up)):
+            runner_up[slot] = tree.ties[slot]
+    undo(grid.edges, tree, hive)
+
+
+@inner
+def _next_slot(hive: Hive, brood: Records) -> int:
+    """The next slot in turn that does not rest, or -1."""
+    for _ in range(len(hive.slots)):
+        slot = brood[0]["next_slot"] = (brood[0]["next_slot"] + 1) % len(hive.slots)
+        if hive.slots[slot]["idle"] < brood[0]["patience"]:
+            hive.slots[slot]["idle"] += 1
+            return int(slot)
+    return -1
+
+
+@inner
+def _take_whole(grid: Grid, tree: Tree, hive: Hive, drone: Flags) -> None:
+    """Become the drone, then spend any operations left under the cap where they gain most."""
+    tally = tree.tally[0]
+    for hub in range(grid.hubs):
+        touch(grid, tree, hive, hub)
+    for slot in range(len(tree.ties)):
+        _inherit(grid, tree, hive, slot, drone)
+    if tally["max_closings"] < len(tree.ties):
+        for _ in range(tally["max_closings"] - tally["closings"]):
+            if not exchange_best(grid, tree, hive, 1, False):
+                break
+
+
+@entry
+def mate(
+    grid: Grid,
+    tree: Tree,
+    hive: Hive,
+    drone: Flags,
+    movable: Flags,
+    whole: bool,
+    brood: Records,
+    runner_up: Indices,
+) -> None:
+    """Breed some of a brood from the queen and a drone, given by its open edges.
+
+    With `whole`, the one child is the drone itself, refined.
+    """
+    stop = tree.tally[0]["work"] + _CALL_WORK
+    while brood[0]["children"] > 0 and tree.tally[0]["work"] < stop:
+        slot = 0 if whole else _next_slot(hive, brood)
+        if slot < 0:
+            brood[0]["resting"], brood[0]["children"] = True, 0
+            return
+        brood[0]["children"] -= 1
+        begin(tree, hive)
+        if whole:
+            _take_whole(grid, tree, hive, drone)
+        else:
+            _conceive(grid, tree, hive, slot, drone, movable)
+        # The quick descent knows no limits, so where they bind it leads many children astray.
+        quick = whole or not _is_tight(hive) or below(hive.trial, 3) > 0
+        if _rear(grid, tree, hive, quick, whole):
+            _judge(grid, tree, hive, brood, runner_up)
+        else:
+            undo(grid.edges, tree, hive)

@@ -1,0 +1,194 @@
+"""Refinement by branch exchange: a quick descent on fixed currents, a careful one on AC flows."""
+
+import math
+
+from bega.kernels.jit import inner
+from bega.kernels.layout import Grid, Records
+from bega.kernels.sweep import scaled, squared
+from bega.kernels.tree import Tree, evaluate, exchange_for, loop_edge, trace
+from bega.kernels.trial import COST_NOISE, Hive, below, better, move, touch_loop
+
+_MAX_PASSES = 40
+# Fixed currents misjudge an exchange by a share of its scale, as loads respond to voltage.
+_DOUBT = 0.2
+
+
+@inner
+def price(edges: Records, tree: Tree, slot: int) -> None:
+    """Trace a slot's loop, and estimate the change in cost of opening each edge on it.
+
+    With the loop's resistance R and D = sum of r I round it, opening the edge that carries I
+    changes the loss by R |I|² - 2 Re(conj(I) D), if loads keep their currents.
+    """
+    trace(edges, tree, slot)
+    places, loop, lengths = tree.places, tree.loop, tree.tally[0]["lengths"]
+    tie = tree.ties[slot]
+    resistance, drop = edges[tie]["z"].real, 0j
+    for side in range(2):
+        for at in range(lengths[side]):
+            place = places[loop[side, at]["node"]]
+            r = edges[place["edge"]]["z"].real
+            resistance, drop = resistance + r, drop + scaled(r, place["current"])
+        drop = -drop
+    for side in range(2):
+        for at in range(lengths[side]):
+            entry = loop[side, at]
+            place = places[entry["node"]]
+            gene, current = tree.genes[place["edge"]], place["current"]
+            entry["scale"] = resistance * squared(current)
+            gain = 2 * (current.real * drop.real + current.imag * drop.imag)
+            extra = gene["open_cost"] - tree.genes[tie]["open_cost"]
+            entry["change"] = entry["scale"] - gain + extra if gene["movable"] else math.inf
+        drop = -drop
+
+
+@inner
+def _closings(tree: Tree, slot: int, edge: int) -> int:
+    """How the count of closings would change if `edge` took the place of the slot's tie."""
+    return int(tree.genes[tree.ties[slot]]["closing"] - tree.genes[edge]["closing"])
+
+
+@inner
+def _cheapest(tree: Tree, slot: int, room: int) -> tuple[float, int, int]:
+    """The best priced exchange that adds at most `room` closings: its change, side, position."""
+    best, best_side, best_at = math.inf, 0, 0
+    for side in range(2):
+        for at in range(tree.tally[0]["lengths"][side]):
+            change = tree.loop[side, at]["change"]
+            if change < best and _closings(tree, slot, loop_edge(tree, side, at)) <= room:
+                best, best_side, best_at = change, side, at
+    return best, best_side, best_at
+
+
+@inner
+def _room(tree: Tree) -> int:
+    return int(max(0, tree.tally[0]["max_closings"] - tree.tally[0]["closings"]))
+
+
+@inner
+def _is_due(tree: Tree, hive: Hive, slot: int) -> bool:
+    """Whether the slot's loop may have changed since it was last checked."""
+    note = hive.slots[slot]
+    changed = max(tree.zones[note["zones"][0]]["changed"], tree.zones[note["zones"][1]]["changed"])
+    return bool(note["checked"] < changed)
+
+
+@inner
+def _mark_checked(tree: Tree, hive: Hive, slot: int) -> None:
+    note, tally = hive.slots[slot], tree.tally[0]
+    note["checked"] = tally["clock"]
+    note["zones"][0], note["zones"][1] = tally["zones"][0], tally["zones"][1]
+
+
+@inner
+def _improve_quickly(grid: Grid, tree: Tree, hive: Hive, slot: int) -> bool:
+    change, side, at = _cheapest(tree, slot, _room(tree))
+    if change >= -COST_NOISE:
+        return False
+    move(grid, tree, hive, slot, side, at)
+    return True
+
+
+@inner
+def _loop_score(grid: Grid, tree: Tree, keep: bool) -> tuple[float, float]:
+    """The violation and loss of the zones of the traced loop, by AC power flow."""
+    hubs = tree.tally[0]["zones"]
+    violation = loss = 0.0
+    for side in range(1 + (hubs[0] != hubs[1])):
+        zone_violation, zone_loss = evaluate(grid, tree, hubs[side], keep)
+        violation, loss = violation + zone_violation, loss + zone_loss
+    return violation, loss
+
+
+@inner
+def _improve_carefully(grid: Grid, tree: Tree, hive: Hive, slot: int) -> bool:
+    """Walk the open point outwards each way, until the limits push back."""
+    tally, tie, room = tree.tally[0], tree.ties[slot], _room(tree)
+    hubs = tally["zones"]
+    best_violation = best_cost = 0.0
+    for side in range(1 + (hubs[0] != hubs[1])):
+        best_violation += tree.zones[hubs[side]]["violation"]
+        best_cost += tree.zones[hubs[side]]["loss"]
+    violated, best_side, best_at = best_violation > 0, -1, 0
+    for side in range(2):
+        for at in range(tally["lengths"][side]):
+            entry, edge = tree.loop[side, at], loop_edge(tree, side, at)
+            if entry["change"] == math.inf or _closings(tree, slot, edge) > room:
+                continue
+            # Shunts that go out with their edge are beyond the estimate.
+            unpriced = grid.edges[edge]["half_y"].real + grid.edges[tie]["half_y"].real
+            if not violated and entry["change"] >= _DOUBT * entry["scale"] + 3 * unpriced:
+                continue
+            # A flow reads only the edges' states, so the tree can stay as it is.
+            _swap_states(grid.edges, tie, edge)
+            violation, cost = _loop_score(grid, tree, False)
+            _swap_states(grid.edges, tie, edge)
+            tally["evaluations"] += 1
+            cost += tree.genes[edge]["open_cost"] - tree.genes[tie]["open_cost"]
+            if better(violation, cost, best_violation, best_cost):
+                best_violation, best_cost, best_side, best_at = violation, cost, side, at
+            elif better(best_violation, 0.0, violation, 0.0):
+                break
+    if best_side < 0:
+        return False
+    move(grid, tree, hive, slot, best_side, best_at)
+    _loop_score(grid, tree, True)
+    return True
+
+
+@inner
+def _swap_states(edges: Records, first: int, second: int) -> None:
+    edges[first]["state"], edges[second]["state"] = edges[second]["state"], edges[first]["state"]
+
+
+@inner
+def descend(grid: Grid, tree: Tree, hive: Hive, careful: bool, max_work: int) -> None:
+    """Exchange on the trial's loops until none improves.
+
+    The quick way leaves the zones' scores out of date and ignores limits. The careful way needs
+    the scores true, and keeps them so.
+    """
+    trial = hive.trial[0]
+    for at in range(trial["ties"]):
+        hive.slots[hive.saved_ties[at]["slot"]]["checked"] = -1
+    stop = tree.tally[0]["work"] + max_work
+    for _ in range(_MAX_PASSES):
+        improved, at = False, trial["ties"]
+        # Latest first: the loops next to a change get to adapt before it can be taken back.
+        while at > 0 and tree.tally[0]["work"] < stop:
+            at -= 1
+            slot = hive.saved_ties[at]["slot"]
+            if not _is_due(tree, hive, slot):
+                continue
+            price(grid.edges, tree, slot)
+            if careful:
+                improved |= _improve_carefully(grid, tree, hive, slot)
+            else:
+                improved |= _improve_quickly(grid, tree, hive, slot)
+            _mark_checked(tree, hive, slot)
+        if not improved:
+            return
+
+
+@inner
+def exchange_best(grid: Grid, tree: Tree, hive: Hive, room: int, at_random: bool) -> bool:
+    """Of all exchanges that add at most `room` closings, make the one priced lowest.
+
+    With room to spare it must pay. With `room` -1 it is made at any price, or `at_random`.
+    """
+    best, best_slot, best_edge = math.inf if room < 0 else -COST_NOISE, -1, 0
+    for slot in range(len(tree.ties)):
+        if room < 0 and tree.genes[tree.ties[slot]]["closing"]:
+            continue
+        price(grid.edges, tree, slot)
+        change, side, at = _cheapest(tree, slot, room)
+        if at_random and change < math.inf:
+            change = float(below(hive.trial, 1 << 20))
+        if change < best:
+            best, best_slot, best_edge = change, slot, loop_edge(tree, side, at)
+    if best_slot < 0:
+        return False
+    trace(grid.edges, tree, best_slot)
+    touch_loop(grid, tree, hive)
+    exchange_for(grid.edges, tree, best_slot, best_edge)
+    return True

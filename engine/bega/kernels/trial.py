@@ -1,0 +1,192 @@
+"""A trial change to the queen, kept or undone at the cost of the zones that it touches."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bega.kernels.jit import inner
+from bega.kernels.layout import OPEN, TREE, Grid, Records, record
+from bega.kernels.tree import Tree, evaluate, exchange
+
+SLOT = record(
+    joined="i8",  # the last trial that it was part of
+    checked="i8",  # when its loop last offered nothing better
+    zones="2i4",  # as they were then
+    idle="i4",  # children bred from it since the queen last improved nearby
+)
+ZONE_NOTE = record(joined="i8", tight="?")  # tight: a limit has been seen to bind in it
+SAVED_PLACE = record(current="c16", node="i4", parent="i4", edge="i4")
+SAVED_ZONE = record(violation="f8", loss="f8", hub="i4")
+SAVED_TIE = record(slot="i4", edge="i4")
+TRIAL = record(
+    number="i8",
+    random="u8",
+    open_cost="f8",
+    fingerprint="u8",
+    closings="i8",
+    places="i8",
+    zones="i8",
+    ties="i8",
+)
+
+COST_NOISE = 1e-14
+"""Differences below these are rounding."""
+VIOLATION_NOISE = 1e-10
+
+
+class Hive(NamedTuple):
+    """The trial in progress, and what the search remembers between trials."""
+
+    trial: Records
+    slots: Records
+    zone_notes: Records
+    saved_places: Records
+    saved_zones: Records
+    saved_ties: Records
+    """The slots that end in a touched zone: the only ones whose loops can have changed."""
+    seen: NDArray[np.uint64]
+    """Fingerprints of recent children."""
+
+
+def new_hive(nodes: int, hubs: int, loops: int) -> Hive:
+    """An empty hive for a grid of this size."""
+    return Hive(
+        trial=np.zeros(1, TRIAL),
+        slots=np.zeros(loops, SLOT),
+        zone_notes=np.zeros(hubs, ZONE_NOTE),
+        saved_places=np.zeros(nodes, SAVED_PLACE),
+        saved_zones=np.zeros(hubs, SAVED_ZONE),
+        saved_ties=np.zeros(loops, SAVED_TIE),
+        seen=np.zeros(1 << 14, np.uint64),
+    )
+
+
+@inner
+def better(violation: float, cost: float, than_violation: float, than_cost: float) -> bool:
+    """Any state within limits ranks above any outside; those outside rank by their violation."""
+    if (violation == 0) != (than_violation == 0):
+        return violation == 0
+    if abs(violation - than_violation) > VIOLATION_NOISE * (1 + 1e-4 * violation):
+        return violation < than_violation
+    return cost < than_cost - COST_NOISE
+
+
+@inner
+def below(trial: Records, limit: int) -> int:
+    """A random number from 0 to `limit` - 1, by Marsaglia's xorshift."""
+    value = trial[0]["random"]
+    value ^= value << np.uint64(13)
+    value ^= value >> np.uint64(7)
+    value ^= value << np.uint64(17)
+    trial[0]["random"] = value
+    return np.int64(value >> np.uint64(11)) % limit  # type: ignore[return-value]
+
+
+@inner
+def begin(tree: Tree, hive: Hive) -> None:
+    """Start a trial from the queen."""
+    trial, tally = hive.trial[0], tree.tally[0]
+    trial["number"] += 1
+    trial["places"] = trial["zones"] = trial["ties"] = 0
+    trial["open_cost"], tally["open_cost"] = tally["open_cost"], 0.0  # small sums stay exact
+    trial["fingerprint"], trial["closings"] = tally["fingerprint"], tally["closings"]
+
+
+@inner
+def touch(grid: Grid, tree: Tree, hive: Hive, hub: int) -> None:
+    """Save a zone before its first change, and bring the ties that end in it into the trial."""
+    trial = hive.trial[0]
+    if hive.zone_notes[hub]["joined"] == trial["number"]:
+        return
+    hive.zone_notes[hub]["joined"] = trial["number"]
+    saved_zone = hive.saved_zones[trial["zones"]]
+    saved_zone["hub"], saved_zone["loss"] = hub, tree.zones[hub]["loss"]
+    saved_zone["violation"] = tree.zones[hub]["violation"]
+    trial["zones"] += 1
+    # The zone is walked breadth first, with the saved places as the queue.
+    at, end = trial["places"], trial["places"] + 1
+    hive.saved_places[at]["node"] = hub
+    while at < end:
+        saved = hive.saved_places[at]
+        place, node = tree.places[saved["node"]], grid.nodes[saved["node"]]
+        saved["parent"], saved["edge"] = place["parent"], place["edge"]
+        saved["current"] = place["current"]
+        for index in range(node["first_arc"], node["end_arc"]):
+            edge = grid.arcs[index]["edge"]
+            state = grid.edges[edge]["state"]
+            if state == TREE and edge != place["edge"]:
+                hive.saved_places[end]["node"] = grid.arcs[index]["node"]
+                end += 1
+            elif state == OPEN:
+                slot = tree.genes[edge]["slot"]
+                if hive.slots[slot]["joined"] != trial["number"]:
+                    hive.slots[slot]["joined"], hive.slots[slot]["checked"] = trial["number"], -1
+                    saved_tie = hive.saved_ties[trial["ties"]]
+                    saved_tie["slot"], saved_tie["edge"] = slot, edge
+                    trial["ties"] += 1
+        at += 1
+    tree.tally[0]["work"] += 2 * (end - trial["places"])
+    trial["places"] = end
+
+
+@inner
+def touch_loop(grid: Grid, tree: Tree, hive: Hive) -> None:
+    """Touch the zones of the traced loop."""
+    for side in range(2):
+        touch(grid, tree, hive, tree.tally[0]["zones"][side])
+
+
+@inner
+def move(grid: Grid, tree: Tree, hive: Hive, slot: int, side: int, position: int) -> None:
+    """An exchange on the traced loop that `undo` can take back."""
+    touch_loop(grid, tree, hive)
+    exchange(grid.edges, tree, slot, side, position)
+
+
+@inner
+def settle(grid: Grid, tree: Tree, hive: Hive) -> None:
+    """Solve the touched zones."""
+    for at in range(hive.trial[0]["zones"]):
+        evaluate(grid, tree, hive.saved_zones[at]["hub"], True)
+
+
+@inner
+def scores(tree: Tree, hive: Hive) -> tuple[float, float, float, float]:
+    """Over the touched zones: the trial's violation and cost, then the queen's."""
+    violation, cost, was_violation, was_cost = 0.0, tree.tally[0]["open_cost"], 0.0, 0.0
+    for at in range(hive.trial[0]["zones"]):
+        saved = hive.saved_zones[at]
+        violation += tree.zones[saved["hub"]]["violation"]
+        cost += tree.zones[saved["hub"]]["loss"]
+        was_violation, was_cost = was_violation + saved["violation"], was_cost + saved["loss"]
+    return violation, cost, was_violation, was_cost
+
+
+@inner
+def keep(tree: Tree, hive: Hive) -> None:
+    """The trial becomes the queen."""
+    tree.tally[0]["open_cost"] += hive.trial[0]["open_cost"]
+
+
+@inner
+def undo(edges: Records, tree: Tree, hive: Hive) -> None:
+    """Go back to the queen."""
+    trial, tally = hive.trial[0], tree.tally[0]
+    for at in range(trial["ties"]):
+        edges[tree.ties[hive.saved_ties[at]["slot"]]]["state"] = TREE
+    for at in range(trial["ties"]):
+        slot, edge = hive.saved_ties[at]["slot"], hive.saved_ties[at]["edge"]
+        edges[edge]["state"] = OPEN
+        tree.ties[slot], tree.genes[edge]["slot"] = edge, slot
+    for at in range(trial["places"]):
+        saved = hive.saved_places[at]
+        place = tree.places[saved["node"]]
+        place["parent"], place["edge"] = saved["parent"], saved["edge"]
+        place["current"] = saved["current"]
+    for at in range(trial["zones"]):
+        saved = hive.saved_zones[at]
+        zone = tree.zones[saved["hub"]]
+        zone["violation"], zone["loss"] = saved["violation"], saved["loss"]
+    tally["open_cost"], tally["fingerprint"] = trial["open_cost"], trial["fingerprint"]
+    tally["closings"] = trial["closings"]

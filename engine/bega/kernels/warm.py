@@ -1,0 +1,55 @@
+"""Getting the kernels ready before anything is timed."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+from bega.kernels import enumeration, layout, mating, sweep, tree, trial
+
+
+def warm_up(on_compile: Callable[[], None] | None = None) -> None:
+    """Load every kernel from the cache, or else call `on_compile` once and compile them."""
+    if mating.mate.signatures:  # type: ignore[attr-defined]
+        return
+    with event.install_listener("numba:compile", _FirstCompile(on_compile)):
+        for kernel, arguments in _signatures():
+            kernel.compile(tuple(map(numba.typeof, arguments)))
+
+
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    def __init__(self, callback: Callable[[], None] | None) -> None:
+        self._callback = callback
+
+    def on_start(self, _event: object) -> None:
+        callback, self._callback = self._callback, None
+        if callback:
+            callback()
+
+    def on_end(self, _event: object) -> None:
+        pass
+
+
+def _signatures() -> list[tuple[Any, tuple[object, ...]]]:
+    def of(dtype: Any, dimensions: int = 1) -> layout.Records:
+        return np.zeros((1,) * dimensions, dtype)
+
+    indices, flags, scores = of(np.int32), of(bool), of(float, 2)
+    circuit = of(layout.NODE), of(layout.EDGE), of(layout.ARC)
+    meshes = of(layout.LINK_RECORD), of(layout.COUPLING)
+    grid = layout.Grid(*circuit, *meshes, of(layout.ROW), indices, 0)
+    queen = tree.Tree(
+        of(tree.PLACE), of(tree.GENE), indices, of(tree.ZONE), of(tree.LOOP, 2), of(tree.TALLY)
+    )
+    hive = trial.new_hive(1, 1, 1)
+    census = enumeration.new_census(indices, indices, indices, grid, 1, True)
+    return [
+        (sweep.solve_all, (grid, scores, of(complex), of(complex))),
+        (sweep.score_batch, (grid, of(np.int32, 2), scores)),
+        (tree.span, (of(np.int32, 2), indices, indices, indices)),
+        (tree.plant, (grid, queen)),
+        (enumeration.enumerate_some, (grid, queen, census)),
+        (mating.mate, (grid, queen, hive, flags, flags, True, of(mating.BROOD), indices)),
+    ]

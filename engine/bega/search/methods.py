@@ -1,0 +1,121 @@
+"""One entry to the three methods."""
+
+import math
+from collections.abc import Iterable, Set
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from bega.advisory import Method
+from bega.budget import Budget
+from bega.errors import InputError, Problem
+from bega.kernels.layout import BASE_KVA, Indices
+from bega.kernels.sweep import NOT_CONVERGED
+from bega.network import Network
+from bega.rules import Limits, Rules
+from bega.search.counting import count_trees
+from bega.search.exhaustive import MAX_CONFIGURATIONS, Enumeration
+from bega.search.groups import find_groups
+from bega.search.hybrid import hybrid
+from bega.search.paper import paper, source_switches
+from bega.search.space import Space
+
+_UNASKED_PROOF_S = 0.5  # what a proof may nominally take when there is no time limit
+
+
+@dataclass(frozen=True)
+class Found:
+    """A search's result, by its own power flow alone. It is not yet advice."""
+
+    open: frozenset[str]
+    feasible: bool
+    """If not, `open` is the least-violating state."""
+    loss_kw: float
+    """Infinite if no state found has a power flow solution."""
+    proven: bool
+    """Every allowed configuration was enumerated."""
+
+
+def search(
+    network: Network,
+    *,
+    present: Iterable[str] | None = None,
+    limits: Limits = Limits(),
+    rules: Rules = Rules(),
+    method: Method = "hybrid",
+    seed: int = 0,
+    budget: Budget | None = None,
+    hints: Iterable[Set[str]] = (),
+    prove: bool = True,
+    patience: float = 1.0,
+) -> Found:
+    """Find the best configuration of the supplied part of a network.
+
+    Closed loops are opened wherever a switch can do it, even beyond `rules.max_operations`. Phase
+    shifts between feeders are not considered: they concern the way there, not the state.
+
+    Args:
+        present: the switches open now.
+        hints: earlier answers for `hybrid` to start from as well.
+        prove: whether `hybrid` goes on to enumerate, where that fits in its time.
+        patience: scales how long `hybrid` goes on without improvement; 0 only refines.
+
+    Raises:
+        InputError: for an unknown switch, or too many configurations for `exhaustive`.
+    """
+    budget = budget or Budget()
+    opened = network.open_set(present)
+    if method == "paper":
+        rules = replace(rules, locked=rules.locked | source_switches(network, opened))
+    space = Space(network, opened, limits, rules)
+
+    ties, proven = space.start, False
+    if space.loops == 0:
+        budget.spend(1)
+        proven = method != "paper"
+    elif method == "paper":
+        ties = paper(space, seed, budget)
+    elif method == "exhaustive":
+        enumeration = Enumeration(space)
+        if enumeration.configurations > MAX_CONFIGURATIONS:
+            raise InputError([_too_many(space)])
+        ties, proven = enumeration.run(ties, budget)
+    else:
+        ties = hybrid(space, map(space.nearest, hints), seed, patience, budget)
+        if prove and not budget.exhausted:
+            enumeration = Enumeration(space)
+            fits = enumeration.nominal_s <= (budget.time_limit_s or _UNASKED_PROOF_S)
+            if fits and enumeration.configurations <= MAX_CONFIGURATIONS:
+                ties, proven = enumeration.run(ties, budget)
+    return _found(space, ties, limits, proven)
+
+
+def count_configurations(
+    network: Network, present: Iterable[str] | None = None, rules: Rules = Rules()
+) -> int:
+    """The radial configurations that the movable switches allow, with no cap on operations."""
+    return count_trees(find_groups(Space(network, network.open_set(present), Limits(), rules)))
+
+
+def _found(space: Space, ties: Indices, limits: Limits, proven: bool) -> Found:
+    violation, loss = space.scores(ties[None, :])[0].tolist()
+    sources_within = all(
+        low <= bus.source_pu <= high
+        for bus in space.network.buses
+        if bus.source_pu is not None
+        for low, high in [limits.band_pu(bus)]
+    )
+    return Found(
+        open=space.open_switches(ties),
+        feasible=violation == 0 and sources_within,
+        loss_kw=loss * BASE_KVA if violation < NOT_CONVERGED else math.inf,
+        proven=proven,
+    )
+
+
+def _too_many(space: Space) -> Problem:
+    count = Decimal(count_trees(find_groups(space))) if space.loops < 1000 else None
+    return Problem(
+        f"the network has {f'{count:.3g}' if count else 'too many'} radial configurations, and "
+        f"the exhaustive method takes at most {MAX_CONFIGURATIONS:,}",
+        "Use the hybrid method, lock some switches, or lower the cap on operations",
+    )

@@ -1,0 +1,143 @@
+"""The configurations among which a search may choose."""
+
+import math
+from collections.abc import Iterable, Set
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bega.circuit.build import build
+from bega.circuit.sets import DisjointSets
+from bega.kernels.layout import BASE_KVA, TREE, Indices
+from bega.kernels.sweep import score_batch
+from bega.kernels.tree import GENE, LOOP, PLACE, TALLY, ZONE, Tree, plant, span
+from bega.network import Network
+from bega.rules import Limits, Rules
+from bega.search.parallel import normally_parallel
+
+# Ties go to fewer operations, then to switches earlier in the network. Both charges are far below
+# any loss that matters, and far above rounding.
+_OPERATION_KW = 1e-5
+_ORDER_KW = 1e-6
+
+
+class Space:
+    """A network's movable edges. A configuration is an array of the open ones, one per loop."""
+
+    def __init__(
+        self, network: Network, present: frozenset[str], limits: Limits, rules: Rules
+    ) -> None:
+        self.network, self.present, self.rules = network, present, rules
+        self.circuit = circuit = build(network, present, _movable(network, present, rules), limits)
+        self.grid = grid = circuit.grid
+        self.movable = circuit.edge_switch >= 0
+        self.movable_edges = np.flatnonzero(self.movable).astype(np.int32)
+
+        ends = np.column_stack((grid.edges["a"], grid.edges["b"]))
+        self.ends = ends
+        joined = np.arange(len(grid.nodes), dtype=np.int32)
+        joined[: grid.hubs] = 0
+        self._spare = np.zeros(len(ends), np.int32)
+        span(ends, np.flatnonzero(~self.movable).astype(np.int32), joined, self._spare)
+        self._joined = joined
+
+        self.start = self.radial(~circuit.edge_closed)
+        """The present state, with any closed loop opened somewhere."""
+        self.loops = len(self.start)
+        self.closed_loops = int(circuit.edge_closed[self.start].sum())
+        self.max_closings = self.loops
+        spare = math.inf if rules.max_operations is None else rules.max_operations
+        spare = max(0, spare - self.closed_loops)
+        self.capped = spare < 2 * (self.loops - self.closed_loops)
+        if self.capped:
+            self.max_closings = int(spare) // 2
+
+        self.genes = np.zeros(len(ends), GENE)
+        self.genes["movable"], self.genes["closing"] = self.movable, ~circuit.edge_closed
+        pair_kw = 2 * (rules.operation_cost_kw + _OPERATION_KW)
+        order_kw = _ORDER_KW * circuit.edge_switch / max(1, len(network.switches))
+        self.genes["open_cost"] = (pair_kw * circuit.edge_closed + order_kw) / BASE_KVA
+        self.genes["key"] = np.random.PCG64(0).random_raw(len(ends))
+
+    def spanning(self, order: Indices) -> Indices:
+        """The configuration got by closing the movable edges in this order, skipping loops."""
+        return self._spare[: span(self.ends, order, self._joined.copy(), self._spare)].copy()
+
+    def radial(self, prefer_open: NDArray[np.bool_]) -> Indices:
+        """The configuration that opens as many of the flagged edges as can be."""
+        edges = self.movable_edges
+        return self.spanning(edges[np.argsort(prefer_open[edges], kind="stable")])
+
+    def nearest(self, opened: Set[str]) -> Indices:
+        """The configuration nearest to a set of open switches, which need not be allowed now."""
+        flagged = np.zeros(len(self.network.switches) + 1, dtype=bool)
+        index = self.network.switch_index
+        flagged[[index[switch] for switch in opened if switch in index]] = True
+        return self.radial(flagged[self.circuit.edge_switch])
+
+    def open_switches(self, ties: Indices) -> frozenset[str]:
+        """Every switch that is open in a configuration, movable or not."""
+        were_open = np.flatnonzero(~self.circuit.edge_closed)
+        return self.present - self._switch_ids(were_open) | self._switch_ids(ties)
+
+    def _switch_ids(self, edges: Iterable[int]) -> frozenset[str]:
+        switches, edge_switch = self.network.switches, self.circuit.edge_switch
+        return frozenset(switches[edge_switch[edge]].id for edge in edges)
+
+    def planted(self, ties: Indices) -> Tree:
+        """Put the grid into a configuration, and solve it. Any earlier tree is then void."""
+        grid = self.grid
+        tree = Tree(
+            places=np.zeros(len(grid.nodes), PLACE),
+            genes=self.genes,
+            ties=ties.copy(),
+            zones=np.zeros(grid.hubs, ZONE),
+            loop=np.zeros((2, len(grid.nodes)), LOOP),
+            tally=np.zeros(1, TALLY),
+        )
+        tree.places["edge"] = -1
+        tree.tally["closings"] = self.closings(ties)
+        tree.tally["max_closings"] = self.max_closings
+        tree.tally["open_cost"] = self.genes["open_cost"][ties].sum()
+        plant(grid, tree)
+        return tree
+
+    def scores(self, open_sets: Indices) -> NDArray[np.float64]:
+        """The violation and loss, per unit, of each row. Any earlier tree is then void."""
+        self.grid.edges["state"][self.movable_edges] = TREE
+        scores = np.zeros((len(open_sets), 2))
+        score_batch(self.grid, open_sets, scores)
+        return scores
+
+    def closings(self, ties: Indices) -> int:
+        """How many switches a configuration closes."""
+        return int(self.genes["closing"].sum() - self.genes["closing"][ties].sum())
+
+    @cached_property
+    def blocks(self) -> Indices:
+        """Each edge's two ends, after all that the fixed edges join has been merged."""
+        joined = self._joined
+        while not np.array_equal(above := joined[joined], joined):
+            joined = above
+        return joined[self.ends]
+
+    @cached_property
+    def node_parts(self) -> NDArray[np.intp]:
+        """A label for each node. Parts meet only at sources, so none can affect another."""
+        parts = DisjointSets(len(self.grid.nodes))
+        for a, b in self.ends.tolist():
+            parts.join(a, b)
+        return np.array([parts.find(node) for node in range(len(self.grid.nodes))], dtype=np.intp)
+
+
+def _movable(network: Network, present: frozenset[str], rules: Rules) -> frozenset[str]:
+    allowed = ("remote", "manual") if rules.allow_manual else ("remote",)
+    parallel = normally_parallel(network)
+    return frozenset(
+        switch.id
+        for switch in network.switches
+        if switch.control in allowed
+        and switch.id not in rules.locked
+        and (switch.branch not in parallel or switch.id in present)
+    )
