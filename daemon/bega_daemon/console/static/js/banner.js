@@ -1,0 +1,106 @@
+// The top of the screen: whether to act, what to do, what it gains, and whether the data are good.
+
+import { hasToken } from "./api.js";
+import { button, byId, h, on, quoted, render, s } from "./dom.js";
+import * as format from "./format.js";
+import { advice, state, update } from "./state.js";
+
+// Each condition has a shape of its own, so that none is told by colour alone.
+const ICONS = {
+  reconfigure: "M3 22h7L22 11M22 22h7M10 22h0M22 22h0",
+  hold: "M6 17l7 7L26 9",
+  no_feasible: "M16 4L30 28H2zM16 13v7M16 24h0",
+  no_advice: "M16 2L30 16 16 30 2 16zM11 16h10",
+  lost: "M7 7l18 18M25 7L7 25",
+  expired: "M8 4h16M8 28h16M10 4c0 12 12 12 12 24M22 4c0 12-12 12-12 24",
+  waiting: "M7 16h0M16 16h0M25 16h0",
+};
+
+on("clear-failure", () => update({ failure: "" }));
+
+export function drawBanner() {
+  const { condition, word, headline, reason } = summary();
+  const advisory = advice();
+  document.body.dataset.condition = condition;
+  document.title = [word, state.live?.status.name, "bega"].filter(Boolean).join(" · ");
+  render(byId("announcement"), `${word}. `, condition === "reconfigure" && headline.map(plain));
+  render(byId("top"), topBar());
+  render(
+    byId("banner"),
+    h("div.verdict", {}, s("svg", { viewBox: "0 0 32 32", "aria-hidden": true }, s("path", { d: ICONS[condition] })), h("h1", {}, word)),
+    h("div.what", {}, h("p.headline", {}, headline), h("p.reason", { title: reason }, quoted(reason))),
+    advisory && [advisory.before && [gain(advisory), limits(advisory)], data(advisory.data)],
+  );
+  render(
+    byId("faults"),
+    advisory && state.live.status.faults.map((fault) => h("p", {}, h("b", {}, "▲ Daemon fault: "), quoted(fault))),
+    state.failure && h("p", { role: "alert" }, h("b", {}, "▲ Not done: "), quoted(state.failure), button("Close", "clear-failure")),
+  );
+}
+
+const plain = (part) => part.textContent ?? part;
+
+function summary() {
+  const say = (condition, word, headline, reason) => ({ condition, word, headline: [headline].flat(), reason });
+  const { link, live } = state;
+  if (link === "connecting") return say("waiting", "Connecting", "Waiting for the daemon", "");
+  if (link === "signed-out") return say("waiting", "Signed out", "Sign in to see the advice", "");
+  if (link === "lost") {
+    const since = live ? `Last heard at ${format.clock(live.status.time)}, ${format.duration(state.silentS)} ago. ` : "";
+    return say("lost", "No contact", "The daemon does not answer. Do not switch on this screen.", `${since}Trying again every second.`);
+  }
+  const { status, reason, steps, steps_done: done, valid_until, checked_at } = live.advisory;
+  if (state.expired) {
+    const why = `It was last checked against the field at ${format.clock(checked_at)}, and ran out at ${format.clock(valid_until)}.`;
+    return say("expired", "Expired", "The advice is out of date. Do not switch on this screen.", why);
+  }
+  const headline = {
+    reconfigure: () => [
+      `${format.capitalised(steps[0].action)} `,
+      quoted(steps[0].switch),
+      h("span.quiet", {}, ` · step ${done.length + 1} of ${done.length + steps.length}`),
+    ],
+    hold: () => "No switching needed",
+    no_feasible: () => "No switching found meets the limits",
+    no_advice: () => "Nothing can be advised",
+  }[status]();
+  return say(status, format.STATUS_WORDS[status], headline, reason);
+}
+
+function tile(name, label, value, detail, tone) {
+  return h("div.tile", { "data-key": name, class: tone }, h("p.label", {}, label), h("p.value", {}, value), h("p.detail", {}, detail));
+}
+
+function gain({ status, before, after }) {
+  if (status !== "reconfigure") return tile("gain", "Loss now", format.kw(before.loss_kw), "");
+  const saving = before.loss_kw - after.loss_kw;
+  const change = `${format.number(before.loss_kw, 1)} → ${format.kw(after.loss_kw)}`;
+  return tile("gain", saving < 0 ? "Adds loss" : "Saves", format.kw(Math.abs(saving)), change);
+}
+
+function limits({ status, before, after }) {
+  const broken = before.violations.length;
+  if (!broken) return tile("limits", "Limits", "Met", `lowest ${format.pu(before.min_v_pu)}`);
+  const detail = status === "reconfigure" ? `${after.violations.length || "none"} after the steps` : `worst ${format.excess(format.worstFirst(before.violations)[0])}`;
+  return tile("limits", "Limits", `▲ ${format.number(broken, 0)} broken`, detail, "alarm");
+}
+
+function data({ quality, age_s, measured_pct, bad_points }) {
+  const value = { good: "Good", degraded: "◆ Degraded", bad: "◆ Bad" }[quality];
+  const detail = bad_points ? format.count(bad_points, "bad point") : `${format.percent(measured_pct)} measured`;
+  const age = age_s != null && quality !== "bad" ? `, ${format.duration(age_s)} old` : "";
+  return tile("data", `Data${age}`, value, detail, quality !== "good" && "warning");
+}
+
+function topBar() {
+  const { status, user } = state.live ?? {};
+  return [
+    h("b", {}, "bega"),
+    h("span.site", {}, status && quoted(status.name)),
+    state.demo && h("span.chip", {}, "Demo: the field is simulated"),
+    h("span.spacer", {}),
+    user && h("span", { id: "user" }, hasToken() && [quoted(user.name), ", "], user.role === "viewer" ? "view only" : "operator"),
+    user && hasToken() && button("Sign out", "sign-out"),
+    state.link === "up" && h("time", { title: "The daemon's clock" }, `${format.moment(status.time)} ${format.zone(status.time)}`),
+  ];
+}

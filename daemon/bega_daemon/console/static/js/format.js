@@ -1,0 +1,67 @@
+// Figures and times in words. A missing figure is a dash, never a zero.
+
+export function number(value, digits) {
+  if (value == null) return "–";
+  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  const text = Math.abs(value).toLocaleString("en", options).replaceAll(",", "\u202f");
+  return value < 0 && /[1-9]/.test(text) ? `−${text}` : text;
+}
+
+const withUnit = (digits, unit) => (value) => (value == null ? "–" : number(value, digits) + unit);
+
+export const kw = withUnit(1, "\u00a0kW");
+export const pu = withUnit(3, "\u00a0pu");
+export const amps = withUnit(1, "\u00a0A");
+export const kv = withUnit(2, "\u00a0kV");
+export const degrees = withUnit(1, "°");
+export const percent = withUnit(0, "%");
+
+export function count(n, one, many = `${one}s`) {
+  return `${number(n, 0)} ${n === 1 ? one : many}`;
+}
+
+export function duration(seconds) {
+  if (seconds == null) return "–";
+  if (seconds < 120) return `${Math.round(seconds)}\u00a0s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)}\u00a0min`;
+  return `${Math.round(seconds / 3600)}\u00a0h`;
+}
+
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
+// Times come from the daemon's clock, and are shown in the workstation's zone.
+const two = (n) => String(n).padStart(2, "0");
+
+export function clock(time) {
+  const at = new Date(time);
+  return [at.getHours(), at.getMinutes(), at.getSeconds()].map(two).join(":");
+}
+
+export function day(time) {
+  const at = new Date(time);
+  return [at.getFullYear(), at.getMonth() + 1, at.getDate()].map(two).join("-");
+}
+
+export const moment = (time) => `${day(time)} ${clock(time)}`;
+
+export function zone(time) {
+  const parts = new Intl.DateTimeFormat("en", { timeZoneName: "short" }).formatToParts(new Date(time));
+  return parts.find((part) => part.type === "timeZoneName").value;
+}
+
+export const STATUS_WORDS = {
+  reconfigure: "Reconfigure",
+  hold: "Hold",
+  no_feasible: "Outside limits",
+  no_advice: "No advice",
+};
+
+/** A violation's value, with a further digit so that it cannot read the same as its limit. */
+export function excess({ value, unit }) {
+  return unit === "%" ? `${number(value, 1)}%` : `${number(value, 4)}\u00a0pu`;
+}
+
+export function worstFirst(violations) {
+  const depth = ({ value, limit }) => Math.abs(value / limit - 1);
+  return [...violations].sort((a, b) => depth(b) - depth(a));
+}

@@ -1,0 +1,72 @@
+// The whole network's ids and connections, of which the diagram may show a part.
+
+import { Resource } from "./resource.js";
+import { state } from "./state.js";
+
+class Network {
+  #traced = null;
+
+  constructor({ buses, branches, switches, has_map, drawn_whole }) {
+    this.hasMap = has_map;
+    this.drawnWhole = drawn_whole;
+    this.bus = new Map(buses.map(([id, kv, source]) => [id, { id, kv, source, branches: [] }]));
+    this.branch = new Map();
+    for (const [id, from, to, kind, inService] of branches) {
+      const branch = { id, from, to, kind, inService, switches: [] };
+      this.branch.set(id, branch);
+      for (const end of [from, to]) this.bus.get(end).branches.push(branch);
+    }
+    this.switch = new Map();
+    for (const [id, branchId, end, control, normallyClosed] of switches) {
+      const branch = this.branch.get(branchId);
+      this.switch.set(id, { id, branch, end, control, normallyClosed });
+      branch.switches.push(this.switch.get(id));
+    }
+    this.normallyOpen = switches.filter((row) => !row[4]).map(([id]) => id);
+  }
+
+  /** The buses at which an element lies; none if the network has no such element. */
+  busesOf({ kind, id }) {
+    const element = this[kind].get(id);
+    if (!element) return [];
+    if (kind === "bus") return [id];
+    const { from, to } = element.branch ?? element;
+    return [from, to];
+  }
+
+  /** Where a switch is, for someone who must find it. */
+  whereIs(switchId) {
+    const found = this.switch.get(switchId);
+    if (!found) return "";
+    const { from, to } = found.branch;
+    if (found.end === "both") return `between ${from} and ${to}`;
+    return found.end === "from" ? `at ${from}, towards ${to}` : `at ${to}, towards ${from}`;
+  }
+
+  /** For each supplied bus, the branch that feeds it; null at a source. */
+  supply(open) {
+    const key = JSON.stringify([...open]);
+    if (this.#traced?.key === key) return this.#traced.fedBy;
+    const fedBy = new Map();
+    for (const bus of this.bus.values()) if (bus.source) fedBy.set(bus.id, null);
+    for (const id of fedBy.keys()) {
+      for (const branch of this.bus.get(id).branches) {
+        const far = farEnd(branch, id);
+        if (!fedBy.has(far) && conducts(branch, open)) fedBy.set(far, branch);
+      }
+    }
+    this.#traced = { key, fedBy };
+    return fedBy;
+  }
+}
+
+export const farEnd = (branch, busId) => (branch.from === busId ? branch.to : branch.from);
+
+export const conducts = (branch, open) => branch.inService && !branch.switches.some(({ id }) => open.has(id));
+
+export const catalogue = new Resource({ shape: (answer) => new Network(answer) });
+
+/** The daemon's present network, or null until it has been fetched. */
+export function network() {
+  return state.live && catalogue.get("console/network", { basis: state.live.status.network_hash });
+}

@@ -1,0 +1,68 @@
+// What is on the record: the history of advice and actions, and the tags in force.
+
+import { recorded } from "../actions.js";
+import { url } from "../api.js";
+import { button, byId, h, on, quoted, render, table } from "../dom.js";
+import * as format from "../format.js";
+import { Resource } from "../resource.js";
+import { mayOperate, state, update } from "../state.js";
+import { elementLink } from "../steps.js";
+
+const PAGE = 50;
+const REFRESH_MS = 5000;
+const DEEDS = { acknowledge: "Acknowledged", dismiss: "Dismissed", tag: "Tagged", untag: "Untagged", reload: "Reloaded" };
+
+const history = new Resource();
+/** The entry before which each page that has been turned to starts. */
+const pages = [];
+
+on("older", ({ before }) => {
+  pages.push(before);
+  update();
+});
+on("newer", () => {
+  pages.pop();
+  update();
+});
+
+export function drawHistory() {
+  const { advisory, status } = state.live;
+  const version = [advisory.id, advisory.steps.length, recorded, Math.floor(Date.parse(status.time) / REFRESH_MS)].join();
+  const entries = history.get(url("api/v1/history", { limit: PAGE, before: pages.at(-1) }), { version });
+  const rows = (entries ?? []).map((entry) => ({
+    "data-key": entry.number,
+    cells: [
+      h("time", {}, format.moment(entry.time)),
+      h("b", {}, entry.kind === "advisory" ? format.STATUS_WORDS[entry.status] : (DEEDS[entry.kind] ?? entry.kind)),
+      [entry.switch != null && [elementLink("switch", entry.switch), " "], quoted(entry.text)],
+      entry.operations || "",
+      entry.saving_kw ? format.kw(entry.saving_kw) : "",
+      quoted(entry.actor),
+      h("span.quiet.whole", {}, entry.advisory_id),
+    ],
+  }));
+  const older = { "data-before": entries?.at(-1)?.number, "aria-disabled": entries?.length !== PAGE };
+  render(
+    byId("panel-history"),
+    rows.length
+      ? table(["Time", "Event", "Reason", "#Steps", "#Saving", "By", "Advice"], rows)
+      : h("p.empty", {}, history.error || (entries ? "Nothing is recorded." : "Reading the record…")),
+    (pages.length > 0 || rows.length === PAGE) &&
+      h("div.buttons", {}, button("Newer", "newer", { "aria-disabled": !pages.length }), button("Older", "older", older)),
+  );
+}
+
+export function drawTags() {
+  const rows = state.live.status.tags.map((tag) => ({
+    "data-key": tag.switch,
+    cells: [
+      elementLink("switch", tag.switch),
+      quoted(tag.reason),
+      quoted(tag.actor),
+      h("time", {}, format.moment(tag.time)),
+      mayOperate() && button("Remove tag…", "untag", { "data-key": tag.switch }),
+    ],
+  }));
+  const how = mayOperate() ? " To tag one, click it on the diagram or find it by its id." : "";
+  render(byId("panel-tags"), rows.length ? table(["Switch", "Reason", "By", "Since", "#"], rows) : h("p.empty", {}, `No switch is tagged.${how}`));
+}

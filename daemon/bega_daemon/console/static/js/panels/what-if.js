@@ -1,0 +1,86 @@
+// Solving again with other loads or locks. The result stays in this page, and is never advice.
+
+import { request } from "../api.js";
+import { button, byId, h, on, onSubmit, quoted, render } from "../dom.js";
+import * as format from "../format.js";
+import { network } from "../network.js";
+import { advice, field, state, update } from "../state.js";
+import { comparison } from "./figures.js";
+
+const locked = new Set();
+let busy = false;
+let error = "";
+let runs = 0;
+
+function lock(id) {
+  locked.add(id);
+  update({ tab: "what-if" });
+}
+
+/** Lock the switch whose id has been typed, if any. False if there is no such switch. */
+function lockTyped() {
+  const input = byId("what-if-lock");
+  const typed = input.value.trim();
+  const ids = [...(network()?.switch.keys() ?? [])];
+  const id = ids.find((each) => each === typed) ?? ids.find((each) => each.toLowerCase() === typed.toLowerCase());
+  error = typed && id === undefined ? `There is no switch “${typed}”.` : "";
+  if (id !== undefined) {
+    input.value = "";
+    lock(id);
+  }
+  update();
+  return !error;
+}
+
+on("what-if-lock", ({ key }) => lock(key));
+on("what-if-unlock", ({ key }) => {
+  locked.delete(key);
+  byId("what-if-lock").focus();
+  update();
+});
+
+byId("what-if-lock").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || event.isComposing || !event.target.value.trim()) return;
+  event.preventDefault();
+  lockTyped();
+});
+
+onSubmit("what-if", async () => {
+  if (busy || !field() || !lockTyped()) return;
+  const loadPct = byId("what-if-load").valueAsNumber;
+  const most = byId("what-if-operations");
+  const body = { load_pct: loadPct, locked: [...locked], max_operations: most.value === "" ? null : most.valueAsNumber };
+  const { time } = state.live.status;
+  busy = true;
+  try {
+    const id = `what-if ${++runs}`;
+    const result = await request("console/what-if", { method: "POST", body });
+    update({ whatIf: { ...result, id, loadPct, locked: body.locked, time }, view: { plan: id, at: "advised" } });
+  } catch (refusal) {
+    error = refusal.message;
+    update({ whatIf: null });
+  }
+  busy = false;
+});
+
+export function drawWhatIf({ plan }) {
+  const chips = [...locked].map((id) => button([quoted(id), " ✕"], "what-if-unlock", { "data-key": id, "aria-label": `Unlock ${id}` }));
+  render(byId("what-if-locks"), chips.length > 0 && ["Locked: ", chips]);
+  render(
+    byId("what-if-foot"),
+    h("button", { type: "submit", "aria-disabled": busy || !field() }, busy ? "Solving…" : "Solve what-if"),
+    h("p", { class: error ? "error" : "quiet", role: "status" }, quoted(error || (field() ? "The live advice is not touched." : "A what-if needs current data."))),
+  );
+  render(byId("what-if-result"), plan.whatIf ? result(plan.advisory) : state.whatIf && field() && h("p.empty", {}, "A switch has moved since the last what-if. Solve it again."));
+}
+
+function result({ status, before, after }) {
+  const { loadPct, time } = state.whatIf;
+  const live = advice();
+  const columns = [
+    ["Live advice", live.after ?? live.before],
+    ["What-if before", before],
+    ["What-if after", status === "reconfigure" ? after : status === "hold" ? before : null],
+  ];
+  return [comparison(columns), h("p.aside", {}, `With ${format.percent(loadPct)} of the load at ${format.clock(time)}.`)];
+}
