@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
 
-from bega.advisory import Note, SearchReport, Step, Tradeoff
+from bega.advisory import Move, Note, SearchReport, Step, Tradeoff
 from bega_daemon.advice.values import LiveAdvisory, NetworkState
-
-Move = tuple[Literal["close", "open"], str]
 
 
 @dataclass(frozen=True)
@@ -30,12 +28,17 @@ class Plan:
     """The open switches before the first step."""
     steps: tuple[Step, ...]
     """All of them. One that is done keeps the figures that it was last shown with."""
-    urgent: bool
-    """It clears a violation or opens a loop."""
+    urgent_s: float | None
+    """When it was last needed to clear a violation or open a loop."""
     moved_s: float
     """When it was issued, or a step of it was last reported."""
     shown_s: float
     """When it was last published."""
+
+    @property
+    def switches(self) -> frozenset[str]:
+        """All that it moves."""
+        return frozenset(step.switch for step in self.steps)
 
 
 @dataclass(frozen=True)
@@ -89,9 +92,10 @@ class Memory:
     """When each advised operation of the last 24 hours was reported."""
     open: tuple[str, ...] | None = None
     """The switches last known to be open."""
-    contradicted: bool = False
+    troubled: bool = False
+    """The meters already told against the plan in the last cycle."""
     disturbed_s: float | None = None
-    """When a switch was seen to move, until every meter has been read since."""
+    """When a switch moved or that trouble began, until every point has been read since."""
 
     def after_restart(self) -> "Memory":
         """What still holds in a new process: the day's operations, and no advice."""

@@ -6,11 +6,9 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Protocol, TypeVar
 
-from bega_adapters.readings import Reading, Signal
+from bega.wording import listed
+from bega_adapters.readings import STATE_QUANTITIES, Reading, Signal
 from bega_daemon.advice.values import Measurement, Snapshot
-from bega_daemon.advice.words import listed
-
-_STATES = ("closed", "locked")
 
 
 class _Listed(Protocol):
@@ -62,7 +60,7 @@ def _measure(
 
 def is_analogue(measurement: Measurement) -> bool:
     """Whether it is a power, a current or a voltage, and not a switch's state or lock."""
-    return measurement.signal.quantity not in _STATES
+    return measurement.signal.quantity not in STATE_QUANTITIES
 
 
 def data_failure(snapshot: Snapshot) -> str | None:

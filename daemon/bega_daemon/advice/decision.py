@@ -1,0 +1,207 @@
+"""Whether to keep the standing plan, give a new one, or give none."""
+
+from dataclasses import dataclass, replace
+
+from bega.advisory import Advisory, LeastViolating
+from bega.check import figures
+from bega.errors import NotConvergedError
+from bega_daemon.advice import settling
+from bega_daemon.advice.memory import Finding, Memory, Plan
+from bega_daemon.advice.observation import PLAN_LIFE_S
+from bega_daemon.advice.progress import Progress, progress_of
+from bega_daemon.advice.situation import Situation, saving_kw
+
+_CATCHING_UP = "the meters have yet to catch up with the switches"
+_PASSED_OVER = ("passed_over",)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The advisory without its live fields. `memory.plan` is the standing plan, if it stands."""
+
+    advisory: Advisory
+    memory: Memory
+    is_new: bool = False
+
+
+def decide(situation: Situation, memory: Memory, basis: str, search: bool) -> Decision:
+    """`basis` is a digest of the switch states, locks and usable points."""
+    if search or (memory.finding and memory.finding.basis != basis):
+        memory = replace(memory, finding=memory.finding and replace(memory.finding, basis=""))
+    standing = None
+    if plan := memory.plan:
+        progress = progress_of(plan, situation.seen.state.open)
+        # A plan whose switches are locked or suspended is kept, and resumes when they are free.
+        if all(situation.may_move(switch) for _, switch in progress.remaining):
+            standing = situation.check(progress.remaining, progress.just_closed)
+            stands = _stands(situation, plan, progress, standing)
+            if not stands and situation.seen.shares.allocated_pct:
+                memory = with_trouble(memory, situation.now_s)
+                if memory.disturbed_s is not None:
+                    passes = standing.status == "reconfigure"
+                    return Decision(standing if passes else _waiting(situation), memory)
+            if not stands:
+                memory = replace(memory, plan=None, former=plan, finding=None, troubled=False)
+                standing = None
+            elif situation.is_urgent(standing) or _is_under_way(situation, plan, progress):
+                finding = memory.finding if not progress.done else None
+                return Decision(standing, replace(memory, candidates=(), finding=finding))
+
+    if memory.disturbed_s is not None and _may_be_skewed(situation):
+        return Decision(standing or _waiting(situation), memory)
+    if situation.is_urgent(standing or situation.as_it_is):
+        return _relieve(situation, replace(memory, candidates=()), basis)
+    if not standing and situation.as_it_is.status != "hold":
+        return Decision(situation.as_it_is, replace(memory, candidates=(), finding=None))
+    return _economise(situation, memory, basis, standing)
+
+
+def with_trouble(memory: Memory, now_s: float) -> Memory:
+    """Meters that turn against a plan may be one poll ahead of the step that explains them."""
+    return memory if memory.troubled else replace(memory, troubled=True, disturbed_s=now_s)
+
+
+def _is_under_way(situation: Situation, plan: Plan, progress: Progress) -> bool:
+    return bool(progress.done) and situation.now_s - plan.moved_s < PLAN_LIFE_S
+
+
+def _stands(situation: Situation, plan: Plan, progress: Progress, checked: Advisory) -> bool:
+    advice = situation.advice
+    if checked.status != "reconfigure":
+        return False
+    if situation.is_urgent(checked):
+        return True
+    if plan.urgent_s is not None and situation.now_s - plan.urgent_s < advice.settle_s:
+        return True  # Or a load that hovers at a limit would turn the advice on and off.
+    gain_kw = situation.gain_kw(checked)
+    if gain_kw is None or _is_under_way(situation, plan, progress):
+        return gain_kw is not None
+    # Half the minimum, or a saving that hovers at it would do the same.
+    return gain_kw >= advice.min_saving_kw / 2 and len(checked.steps) <= advice.max_operations
+
+
+def _may_be_skewed(situation: Situation) -> bool:
+    """Allocation believes meters that may still show the last topology; a loop's sum holds."""
+    seen = situation.seen
+    return bool(seen.contradicted or (seen.shares.allocated_pct and not situation.loops))
+
+
+def _waiting(situation: Situation) -> Advisory:
+    present = situation.as_it_is
+    if present.status == "hold":
+        return replace(present, reason=f"Stay as you are for a moment: {_CATCHING_UP}.")
+    return Advisory(status="no_advice", reason=f"No advice for a moment: {_CATCHING_UP}.")
+
+
+def _operations_left(situation: Situation, memory: Memory) -> int:
+    advice = situation.advice
+    return max(0, min(advice.max_operations, advice.daily_operations - len(memory.operations)))
+
+
+def _finding(found: Advisory, basis: str, urgent: bool) -> Finding:
+    return Finding(
+        basis=basis,
+        report=found.search,
+        best=found.least_violating.open if found.least_violating else found.open,
+        tradeoff=found.tradeoff,
+        notes=tuple(note for note in found.notes if note.code in _PASSED_OVER),
+        urgent=urgent,
+        status="hold" if found.status == "reconfigure" else found.status,
+        reason=found.reason,
+    )
+
+
+def _relieve(situation: Situation, memory: Memory, basis: str) -> Decision:
+    """Clear violations and open loops at once, exceeding the day's budget as little as will do."""
+    last, present = memory.finding, situation.as_it_is
+    if last and last.basis == basis and last.urgent and last.status != "hold":
+        return Decision(_repeated(situation, last), memory)
+    has_violations = bool(present.before and present.before.violations)
+    operations = max(situation.loops, _operations_left(situation, memory) if has_violations else 0)
+    most, increment = max(situation.loops, situation.advice.max_operations), 2
+    while True:
+        found = situation.search(operations, last and last.best)
+        if found.status != "no_feasible" or operations >= most:
+            break
+        operations, increment = min(most, operations + increment), increment * 2
+
+    layout = situation.seen.layout
+    refused = [switch for each in memory.dismissals if each.urgent for switch in each.switches]
+    refused_area = layout.switches_at(layout.feeders_of_switches(refused)).union(refused)
+    if found.status == "reconfigure" and all(step.switch in refused_area for step in found.steps):
+        trouble = "a limit is still violated" if has_violations else "a loop is still closed"
+        reason = f"The plan was dismissed, and {trouble}."
+        finding = Finding(basis=basis, urgent=True, status="no_advice", reason=reason)
+        return Decision(_repeated(situation, finding), replace(memory, finding=finding))
+    memory = replace(memory, finding=_finding(found, basis, urgent=True))
+    return Decision(found, memory, is_new=found.status == "reconfigure")
+
+
+def _repeated(situation: Situation, last: Finding) -> Advisory:
+    """The last search's failure, with this cycle's figures."""
+    least = None
+    if last.status == "no_feasible" and last.best is not None:
+        try:
+            at_best = figures(situation.network, frozenset(last.best), situation.limits)
+            least = LeastViolating(**vars(at_best), open=last.best)
+        except NotConvergedError:
+            least = None
+    present = situation.as_it_is
+    return Advisory(
+        status=last.status,
+        reason=last.reason,
+        before=present.before,
+        least_violating=least,
+        notes=present.notes,
+    )
+
+
+def _economise(
+    situation: Situation, memory: Memory, basis: str, standing: Advisory | None
+) -> Decision:
+    """Look for a saving that is worth an operator's time."""
+    layout, last = situation.seen.layout, memory.finding
+    dismissed = [switch for each in memory.dismissals for switch in each.switches]
+    left_alone = layout.switches_at(layout.feeders_of_switches(dismissed)).union(dismissed)
+    operations = _operations_left(situation, memory)
+    found = None
+    if not last or last.basis != basis or last.urgent:
+        found = situation.search(operations, last and last.best, left_alone)
+        last = _finding(found, basis, urgent=False)
+        memory = replace(memory, finding=last)
+    if last.status != "hold":
+        return Decision(found or _repeated(situation, last), replace(memory, candidates=()))
+
+    passing = settling.contenders(
+        situation,
+        memory.candidates,
+        found,
+        situation.gain_kw(standing) if standing else None,
+        max_operations=operations,
+        left_alone=left_alone,
+    )
+    if ripe := settling.settled(situation, passing):
+        return Decision(ripe.checked, replace(memory, candidates=()), is_new=True)
+    memory = replace(memory, candidates=tuple(each.candidate for each in passing))
+    if standing:
+        return Decision(standing, memory)
+    reason = _why_hold(situation, passing, operations, bool(dismissed))
+    return Decision(replace(situation.as_it_is, reason=reason), memory)
+
+
+def _why_hold(
+    situation: Situation, passing: list[settling.Contender], operations: int, dismissed: bool
+) -> str:
+    advice = situation.advice
+    if passing:
+        best_kw = max(saving_kw(each.checked) for each in passing)
+        why = f"a saving of {best_kw:.1f} kW will be advised if it lasts {advice.settle_s:g} s"
+    elif operations < min(2, advice.max_operations):
+        why = f"the budget of {advice.daily_operations} operations in 24 hours is used up"
+    else:
+        why = f"no switching was found that saves {advice.min_saving_kw:g} kW after its cost"
+        if operations < advice.max_operations:
+            why += f" within the {operations} operations left in the day's budget"
+        if dismissed:
+            why += ", leaving alone the feeders of a dismissed plan"
+    return f"Stay as you are: {why}."

@@ -1,0 +1,108 @@
+"""One cycle's network, and the searches and checks that can be made on it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from bega.advisory import Advisory, Move
+from bega.budget import Budget
+from bega.check.audit import why_fixed
+from bega.network import Network
+from bega.rules import Limits, Rules
+from bega.solve import recheck, solve
+from bega.topology import Topology
+from bega_daemon.advice.estimation.estimate import Estimate
+from bega_daemon.advice.estimation.suspension import advisable
+from bega_daemon.advice.policy import AdviceSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Situation:
+    """All that a decision rests on but the memory."""
+
+    seen: Estimate
+    now_s: float
+    limits: Limits
+    advice: AdviceSettings
+    seed: int
+    budget: Budget
+    tradeoff: bool
+
+    @cached_property
+    def network(self) -> Network:
+        """The estimated network, with its suspended feeders out of the way."""
+        return advisable(self.seen.state, self.seen.layout, self.seen.suspended_buses)
+
+    @cached_property
+    def rules(self) -> Rules:
+        """The site's rules, before the day's budget and dismissals."""
+        state, advice = self.seen.state, self.advice
+        return Rules(
+            locked=state.locked | state.suspended,
+            max_operations=advice.max_operations,
+            operation_cost_kw=advice.operation_cost_kw,
+            allow_manual=advice.allow_manual,
+        )
+
+    @cached_property
+    def as_it_is(self) -> Advisory:
+        """The present state, checked: `hold` if it is radial and within the limits."""
+        return self.check(())
+
+    @cached_property
+    def loops(self) -> int:
+        """How many closed loops a switch may open."""
+        if not any(tree.chords for tree in self.seen.layout.trees):
+            return 0
+        loops = Topology(self.network, self.seen.state.open).loops
+        return sum(any(map(self.may_move, loop.switches)) for loop in loops)
+
+    def may_move(self, switch: str) -> bool:
+        """Whether it is neither locked, suspended nor of a kind that is left alone."""
+        return not why_fixed(self.network, self.rules, switch)
+
+    def is_urgent(self, checked: Advisory) -> bool:
+        """Whether there is a violation to clear or a loop to open, by any check of this cycle."""
+        return bool(self.loops or (checked.before and checked.before.violations))
+
+    def check(self, moves: Sequence[Move], just_closed: str | None = None) -> Advisory:
+        """`reconfigure` if every move passes at these loads and the end state is sound."""
+        opened, rules = self.seen.state.open, replace(self.rules, max_operations=None)
+        with self.budget.paused():
+            return recheck(
+                self.network, opened, moves, self.limits, rules=rules, just_closed=just_closed
+            )
+
+    def search(
+        self, max_operations: int, hint: Iterable[str] | None, locked: Iterable[str] = ()
+    ) -> Advisory:
+        """The best plan whose every step passes."""
+        rules = replace(
+            self.rules, max_operations=max_operations, locked=self.rules.locked.union(locked)
+        )
+        return solve(
+            self.network,
+            present=self.seen.state.open,
+            limits=self.limits,
+            rules=rules,
+            seed=self.seed,
+            budget=self.budget,
+            hints=() if hint is None else (frozenset(hint),),
+            # A proof would keep the next switch change waiting, for a gain of nothing.
+            prove=False,
+            safe_only=True,
+            tradeoff=self.tradeoff,
+        )
+
+    def gain_kw(self, checked: Advisory) -> float | None:
+        """What a plan saves after the cost of its operations; None if it fails or saves nothing."""
+        if checked.status != "reconfigure" or saving_kw(checked) <= 0:
+            return None
+        return saving_kw(checked) - self.advice.operation_cost_kw * len(checked.steps)
+
+
+def saving_kw(checked: Advisory) -> float:
+    """By how much a plan lowers the loss."""
+    if checked.before is None or checked.after is None:
+        return 0.0
+    return checked.before.loss_kw - checked.after.loss_kw
