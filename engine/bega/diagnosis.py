@@ -7,7 +7,7 @@ from statistics import median
 from bega.errors import Problem
 from bega.network import Network
 from bega.wiring import Tree, Wiring
-from bega.wording import listed
+from bega.wording import listed, named
 
 # More than any distribution feeder or its transformer carries.
 _ABSURD_CURRENT_A = 5000
@@ -29,9 +29,9 @@ def diagnose(network: Network, open: Set[str] | None, heads: Iterable[str]) -> l
     positions = [network.branch_index[head] for head in heads]
     problems = []
     for tree in wiring.trace(positions, wiring.cuts(network.open_set(open))):
-        names = listed([network.branches[head].id for head in tree.heads])
+        names = named("branch", [network.branches[head].id for head in tree.heads])
         cause, remedy = _likely_cause(wiring, tree)
-        message = f"the power flow does not converge on the feeder of branch {names}: {cause}"
+        message = f"the power flow does not converge on the feeder of {names}: {cause}"
         problems.append(Problem(message, remedy))
     return problems
 

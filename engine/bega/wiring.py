@@ -160,23 +160,42 @@ class Wiring:
     def normally_parallel(self) -> frozenset[int]:
         """Branches that share their load by design, going by the normal state.
 
-        They are cables between the same two buses, and transformers and couplers that make a
-        loop among themselves.
+        They are on loops made of transformers, couplers and twin cables alone. Twins run between
+        the same two busbars, and a busbar is a group of buses joined by couplers.
         """
-        cuts = self.cuts(self.network.normally_open)
-        by_ends: dict[frozenset[int], list[int]] = {}
-        plant: dict[int, list[tuple[int, int]]] = {}
-        for index, branch in enumerate(self.network.branches):
+        branches, cuts = self.network.branches, self.cuts(self.network.normally_open)
+        busbar: dict[int, int] = {}
+        for first in range(len(self.links)):
+            reached = [] if first in busbar else [first]
+            for bus in reached:
+                if bus not in busbar:
+                    busbar[bus] = first
+                    closed = (b for b in self.links[bus] if not cuts[b])
+                    reached += (
+                        self.far_end(b, bus) for b in closed if branches[b].kind == "coupler"
+                    )
+
+        plant = []
+        lines: dict[frozenset[int], list[int]] = {}
+        for index, branch in enumerate(branches):
             if cuts[index]:
                 continue
-            ends = self.from_bus[index], self.to_bus[index]
-            by_ends.setdefault(frozenset(ends), []).append(index)
             if branch.kind != "line":
-                one, other = (-1 if self.is_source[bus] else bus for bus in ends)
-                plant.setdefault(one, []).append((index, other))
-                plant.setdefault(other, []).append((index, one))
-        twins = {branch for group in by_ends.values() if len(group) > 1 for branch in group}
-        return frozenset(twins | _on_cycles(plant))
+                plant.append(index)
+            else:
+                ends = frozenset((busbar[self.from_bus[index]], busbar[self.to_bus[index]]))
+                lines.setdefault(ends, []).append(index)
+        plant += (line for twins in lines.values() if len(twins) > 1 for line in twins)
+
+        links: dict[int, list[tuple[int, int]]] = {}
+        for index in plant:
+            one, other = (
+                -1 if self.is_source[bus] else bus
+                for bus in (self.from_bus[index], self.to_bus[index])
+            )
+            links.setdefault(one, []).append((index, other))
+            links.setdefault(other, []).append((index, one))
+        return frozenset(_on_cycles(links))
 
 
 def _on_cycles(links: Mapping[int, Sequence[tuple[int, int]]]) -> set[int]:

@@ -5,8 +5,16 @@ from collections.abc import Sequence
 
 def counted(count: int, noun: str) -> str:
     """Such as `1 bus` or `3 buses`."""
-    ending = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
-    return f"{count:,} {noun}{ending}"
+    return f"{count:,} {_number(noun, count)}"
+
+
+def named(noun: str, names: Sequence[str]) -> str:
+    """Such as `bus 7` or `buses 7 and 8`."""
+    return f"{_number(noun, len(names))} {listed(names)}"
+
+
+def _number(noun: str, count: int) -> str:
+    return noun + ("" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s")
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:

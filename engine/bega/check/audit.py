@@ -7,7 +7,7 @@ from bega.check.state import State
 from bega.network import Network
 from bega.rules import Rules
 from bega.topology import Loop
-from bega.wording import listed
+from bega.wording import listed, named
 
 
 class Standing(NamedTuple):
@@ -65,7 +65,7 @@ def broken_promise(state: State, target: Set[str], rules: Rules) -> str | None:
     """
     network, wiring = state.network, state.wiring
     if unknown := sorted(switch for switch in target if switch not in network.switch_index):
-        return f"names switch {listed(unknown)}, which the network does not have"
+        return f"names {named('switch', unknown)}, which the network does not have"
     moved = in_order(network, state.open ^ target)
     for switch in moved:
         if why := why_fixed(network, rules, switch):
@@ -78,7 +78,7 @@ def broken_promise(state: State, target: Set[str], rules: Rules) -> str | None:
         return f"takes {len(moved)} operations, more than the {rules.max_operations} allowed"
     with state.at(target) as change:
         if lost := change.buses_lost:
-            return f"cuts off bus {listed([network.buses[bus].id for bus in lost])}"
+            return f"cuts off {named('bus', [network.buses[bus].id for bus in lost])}"
         for branch in (wiring.branch_of[switch] for switch in moved):
             if state.is_dead(branch):
                 return f"leaves branch {network.branches[branch].id} dead"

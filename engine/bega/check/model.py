@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from power_grid_model import ComponentType, DatasetType, PowerGridModel, power_grid_meta_data
-from power_grid_model.errors import IterationDiverge, SparseMatrixError
+from power_grid_model import errors as solver_errors
 
 from bega.wiring import FROM_END, TO_END, Tree, Wiring
 
@@ -101,7 +101,7 @@ class Model:
                 max_iterations=_MAX_ITERATIONS,
                 output_component_types=_OUTPUT,
             )
-        except (IterationDiverge, SparseMatrixError):
+        except (solver_errors.IterationDiverge, solver_errors.SparseMatrixError):  # type: ignore[attr-defined]
             return None
         nodes, flows = result[ComponentType.node], result[ComponentType.generic_branch]
         v_pu, angle_rad = nodes["u_pu"].copy(), nodes["u_angle"].copy()

@@ -134,15 +134,19 @@ class State:
         old = tuple(dict.fromkeys(f for branch in branches for f in self.feeders_around(branch)))
         on = self.wiring.switches_on
         key = (moved, old, tuple(s for branch in branches for s in on[branch] if s in self.open))
-        if key not in self._changes:
-            heads = {head for feeder in old for head in feeder.tree.heads}
-            heads.update(branch for branch in branches if branch in self._slot_of_head)
+        if known := self._changes.get(key):
+            return known
+        heads = {head for feeder in old for head in feeder.tree.heads}
+        heads.update(branch for branch in branches if branch in self._slot_of_head)
+        self._toggle(moved)
+        try:
+            change = Change(moved, old, self._solve(heads))
+        finally:
             self._toggle(moved)
-            try:
-                self._changes[key] = Change(moved, old, self._solve(heads))
-            finally:
-                self._toggle(moved)
-        return self._changes[key]
+        # The key does not tell how a dead section is switched inside.
+        if not any(map(self.is_dead, branches)):
+            self._changes[key] = change
+        return change
 
     def apply(self, change: Change) -> None:
         """Make a change that was worked out for the feeders now in place."""

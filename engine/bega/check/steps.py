@@ -8,7 +8,7 @@ from bega.check.closing import across, paralleling
 from bega.check.feeder import EXCESS_TOLERANCE, Breach, FeederFlow
 from bega.check.state import Change, State
 from bega.errors import NotConvergedError
-from bega.wording import counted, listed
+from bega.wording import named
 
 _VIOLATIONS_LISTED = 20
 
@@ -96,7 +96,7 @@ def _interruption(state: State, switch: str, change: Change) -> tuple[str, ...]:
     branch = state.wiring.branch_of[switch]
     if sum(len(f.buses) for f in change.new) < sum(len(f.buses) for f in change.old):
         lost = [state.network.buses[bus].id for bus in change.buses_lost]
-        return (f"It cuts off the supply of {counted(len(lost), 'bus')}: {listed(lost)}.",)
+        return (f"It cuts off {named('bus', lost)}.",)
     if state.is_dead(branch):
         return ("It belongs to a dead section, which is to be left as it is.",)
     opened = state.open.intersection(state.wiring.switches_on[branch]) | {switch}

@@ -8,7 +8,7 @@ from bega.check.state import State
 from bega.check.steps import Operation
 from bega.rules import Rules
 from bega.topology import DeadSection, Loop
-from bega.wording import counted, in_passing, listed
+from bega.wording import counted, in_passing, listed, named
 
 # Past this many, dead sections and loops share one note.
 _SEPARATE_NOTES = 10
@@ -36,7 +36,7 @@ def _dead_sections(sections: Sequence[DeadSection]) -> Iterator[Note]:
         if len(group) > 1:
             what = f"{len(group):,} more sections are dead, and stay"
         elif buses:
-            what = f"The section of bus {listed(buses)} is dead, and stays"
+            what = f"The section of {named('bus', buses)} is dead, and stays"
         else:
             what = f"Branch {listed(branches)} is open at both ends, so it is dead, and stays"
         text = f"{what} dead: there may be a fault or a crew. Do not close onto it."
@@ -114,7 +114,7 @@ def about_plan(state: State, operations: Sequence[Operation]) -> Iterator[Note]:
         sources = tuple(network.buses[bus].id for bus in sorted(set().union(*assumed.values())))
         text = (
             f"Closing {listed([*assumed])} parallels different sources, and an angle of 0° is only "
-            f"assumed at source {listed(sources)}. Check the real angle before closing."
+            f"assumed at {named('source', sources)}. Check the real angle before closing."
         )
         yield Note(code="assumed_angle", text=text, buses=sources, switches=(*assumed,))
 

@@ -11,7 +11,7 @@ from bega.diagnosis import diagnose
 from bega.errors import NotConvergedError
 from bega.plan import notes
 from bega.rules import Rules
-from bega.wording import counted, listed
+from bega.wording import counted, listed, named
 
 _FEEDERS_DIAGNOSED = 10
 
@@ -23,7 +23,7 @@ def not_converged(state: State, error: NotConvergedError) -> Advisory:
     found = [Note(code="not_converged", text=f"T{str(problem)[1:]}") for problem in problems]
     if len(error.feeders) > _FEEDERS_DIAGNOSED:
         more = error.feeders[_FEEDERS_DIAGNOSED:]
-        text = f"Nor does it converge beyond branch {listed(more)}."
+        text = f"Nor does it converge beyond {named('branch', more)}."
         found.append(Note(code="not_converged", text=text, branches=more))
     found[0] = replace(found[0], branches=error.feeders[:_FEEDERS_DIAGNOSED])
     return Advisory(status="no_advice", reason=reason, notes=tuple(found))
@@ -92,7 +92,8 @@ class Verdict:
             max_loading_pct=last.max_loading_pct,
             violations=last.violations,
         )
-        target, lone_opens = set(state.open), set()
+        target = set(state.open)
+        lone_opens: set[str] = set()
         for number, step in enumerate(steps):
             target ^= {step.switch}
             if step.action == "open" and number == len(lone_opens):
@@ -121,5 +122,5 @@ class Verdict:
             aim = f"{listed(aims)}, with the loss going {losses}"
         count = counted(len(operations), "operation")
         if failing := [str(n) for n, operation in enumerate(operations, 1) if operation.failures]:
-            return f"{count} would {aim}, but the plan is not safe at step {listed(failing)}."
+            return f"{count} would {aim}, but the plan is not safe at {named('step', failing)}."
         return f"Carry out {count} to {aim}."
