@@ -22,12 +22,13 @@ _WESTERN_SIGNS = frozenset("\xa0§©«®°±²µ·º»×€…\u2018\u2019„“
 _SAMPLE_CHARACTERS = 20_000
 
 
-def read_text(path: Path | str) -> str:
+def read_text(path: Path | str, *, fallback: str | None = None) -> str:
     """The file's text, without a byte-order mark and with every line ending as a line feed.
 
     Raises `InputError` if it is missing, too large, not text, or in an uncertain encoding.
+    `fallback` is the encoding to use when uncertain, where only ASCII carries meaning.
     """
-    text = _decode(read_bytes(path), str(path))
+    text = _decode(read_bytes(path), str(path), fallback)
     if "\0" in text:
         raise refusal(path, "this is not a text file", _SAVE_AS_UTF8)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -61,7 +62,7 @@ def refusal(file: Path | str, message: str, remedy: str, place: str = "") -> Inp
     return InputError([Problem(message, remedy, str(file), place)])
 
 
-def _decode(content: bytes, file: str) -> str:
+def _decode(content: bytes, file: str, fallback: str | None) -> str:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = marked or _unmarked_utf16(content)
     try:
@@ -73,6 +74,8 @@ def _decode(content: bytes, file: str) -> str:
         if encoding:
             message = f"the file begins as {encoding.upper()} but is damaged here"
             raise refusal(file, message, _SAVE_AS_UTF8, f"line {line}") from None
+        if fallback:
+            return content.decode(fallback, "replace")
         if (text := _by_code_page(content)) is not None:
             return text
         shown = content[error.start : error.start + 4].hex(" ")

@@ -76,7 +76,8 @@ def problems(network: Network, locate: Locate | None = None) -> list[Problem]:
         return "", "" if index is None else f"{kind} {quoted(groups[kind][index].id)}"
 
     place = locate or by_id
-    if too_large := size_problems(*map(len, groups.values()), file=place("bus", None, "")[0]):
+    counts = len(network.buses), len(network.branches), len(network.switches)
+    if too_large := size_problems(*counts, file=place("bus", None, "")[0]):
         return too_large
     return [
         Problem(fault.message, fault.remedy, *place(kind, index, fault.field))

@@ -1,0 +1,70 @@
+"""From a pandapower net to a network."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bega.network import Bus, Network
+from bega_adapters.networks.draft import Draft, Record
+from bega_adapters.networks.pandapower.branches import BRANCH_TABLES, add_branches
+from bega_adapters.networks.pandapower.frames import Frames, position
+from bega_adapters.networks.pandapower.injections import INJECTIONS
+
+_NOT_MODELLED = {
+    "trafo3w": ("a three-winding transformer", "three two-winding ones around a star bus"),
+    "dcline": ("a DC line", "a load at one end and an sgen at the other"),
+    "svc": ("a static var compensator", "a shunt"),
+    "ssc": ("a static synchronous compensator", "an sgen"),
+    "tcsc": ("a controlled series capacitor", "an impedance"),
+}
+
+
+def is_pandapower(document: Mapping[str, Any]) -> bool:
+    """Whether a JSON document was saved by pandapower, in any of its layouts."""
+    return document.get("_class") == "pandapowerNet" or {"bus", "ext_grid"} <= document.keys()
+
+
+def read_pandapower(path: Path, document: Mapping[str, Any]) -> Network:
+    """The network that `runpp` would solve, as far as the model reaches."""
+    draft = Draft(path)
+    frames = Frames(document, draft)
+    draft.check_size(len(frames["bus"]), len(frames["line"]), len(frames["switch"]))
+    geodata = {record.id: record for record in frames["bus_geodata"]}
+    for record in frames["bus"]:
+        if record.id in frames.dead_buses:
+            record.warn("out of service, and left out with everything on it")
+        else:
+            draft.add(record, _bus(record, geodata))
+    for name, injection in INJECTIONS.items():
+        injection(frames, frames.live(name))
+    add_branches(frames)
+    for name in frames.names():
+        if name not in (*INJECTIONS, *BRANCH_TABLES, "bus", "switch"):
+            _account_for(frames, name)
+    return draft.network(source_remedy="Add an ext_grid that is in service")
+
+
+def _bus(record: Record, geodata: Mapping[str, Record]) -> Bus:
+    x, y = position(record, geodata)
+    return Bus(
+        record.id,
+        record.positive("vn_kv"),
+        v_min_pu=record.optional("min_vm_pu"),
+        v_max_pu=record.optional("max_vm_pu"),
+        x=x,
+        y=y,
+    )
+
+
+def _account_for(frames: Frames, name: str) -> None:
+    """Refuse whatever is connected to a bus and was not read, in tables of later releases too."""
+    records = frames[name]
+    columns = records[0].values.keys() if records else set()
+    if name == "controller":
+        for record in frames.live(name):
+            record.warn("not run; taps and set points stay as the file has them")
+    elif "in_service" in columns and columns & {"bus", "from_bus", "hv_bus"}:
+        what, instead = _NOT_MODELLED.get(name, ("this kind of element", "a load or an sgen"))
+        for record in frames.live(name):
+            remedy = f"Replace it with {instead}, or take it out of service"
+            record.problem(f"{what} is not modelled", remedy)

@@ -1,0 +1,218 @@
+"""power-grid-model's JSON input data, which is in SI units."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bega.network import Branch, Bus, Network, Switch, SwitchEnd
+from bega.validation import quoted
+from bega_adapters.networks.draft import Draft, Record, numeric_id
+from bega_adapters.networks.transformer import Nameplate, transformer
+from bega_adapters.text import refusal
+
+_OMEGA = 2 * math.pi * 50  # the file has no frequency; this is the library's default
+_DEFAULT_SK_VA = 1e10
+_NEGLIGIBLE_SK_VA = 1e12
+_SAVE_AGAIN = "Save the input data again with power-grid-model's json_serialize"
+
+
+def is_power_grid_model(document: Mapping[str, Any]) -> bool:
+    """Whether a JSON document is a dataset, in today's layout or the bare one before it."""
+    return {"type", "data"} <= document.keys() or "node" in document
+
+
+def read_power_grid_model(path: Path, document: Mapping[str, Any]) -> Network:
+    """The network of an input dataset."""
+    draft = Draft(path)
+    components = _components(draft, document)
+    draft.check_size(len(components.get("node", ())), len(components.get("line", ())))
+    for record in components.pop("node", ()):
+        draft.add(record, Bus(record.id, record.positive("u_rated") / 1000))
+    for name, records in components.items():
+        if name in _BRANCHES:
+            draft.each(records, _branch)
+        elif name in _APPLIANCES:
+            draft.each(records, _appliance)
+        elif name != "fault" and not name.endswith("_sensor"):
+            draft.each(records, _not_modelled)
+    return draft.network(source_remedy="Add a source with status 1")
+
+
+def _components(draft: Draft, document: Mapping[str, Any]) -> dict[str, list[Record]]:
+    if document.get("type", "input") != "input" or document.get("is_batch"):
+        message = f"this is a batch or a dataset of type {quoted(document.get('type'))}"
+        raise refusal(draft.file, message, "Give the single input dataset")
+    components = {}
+    try:
+        for name, rows in document.get("data", document).items():
+            columns = document.get("attributes", {}).get(name)
+            elements = [
+                row if isinstance(row, dict) else dict(zip(columns, row, strict=True))
+                for row in rows
+            ]
+            components[name] = [
+                Record(draft, quoted(name)[1:-1], numeric_id(values["id"]), values)
+                for values in elements
+            ]
+    except (AttributeError, KeyError, TypeError, ValueError):
+        message = "a component is not a list of elements with ids and matching attributes"
+        raise refusal(draft.file, message, _SAVE_AGAIN) from None
+    return components
+
+
+def _not_modelled(record: Record) -> None:
+    statuses = [value for name, value in record.values.items() if "status" in str(name)]
+    if statuses and all(status == 0 for status in statuses):
+        return
+    if record.kind.endswith("_regulator"):
+        record.warn("not run; taps and reactive powers stay as the file has them")
+    else:
+        record.problem(
+            f"a {record.kind} is not modelled",
+            "Replace it with lines or two-winding transformers, or set its statuses to 0",
+        )
+
+
+def _branch(record: Record) -> None:
+    from_bus, to_bus = record.bus("from_node"), record.bus("to_node")
+    if from_bus is None or to_bus is None:
+        return
+    branch = _BRANCHES[record.kind](record, from_bus, to_bus)
+    at_from, at_to = record.flag("from_status"), record.flag("to_status")
+    end: SwitchEnd = "both" if at_from == at_to else "to" if at_from else "from"
+    switch = Switch(record.id, record.id, at_from and at_to, end)
+    if branch.kind != "transformer":
+        record.draft.add(record, switch)
+    elif at_from != at_to:
+        record.draft.add(record, replace(switch, control="none"))
+    else:
+        branch = replace(branch, in_service=at_from)
+    record.draft.add(record, branch)
+
+
+def _line(record: Record, from_bus: Bus, to_bus: Bus) -> Branch:
+    b_us = 1e6 * _OMEGA * record.get("c1", 0)
+    if b_us:
+        record.warn("charging is computed for 50 Hz, as the file gives no frequency")
+    return Branch(
+        record.id,
+        from_bus.id,
+        to_bus.id,
+        record.number("r1"),
+        record.number("x1"),
+        record.optional("i_n") or None,
+        g_us=b_us * record.get("tan1", 0),
+        b_us=b_us,
+    )
+
+
+def _link(record: Record, from_bus: Bus, to_bus: Bus) -> Branch:
+    branch = Branch(record.id, from_bus.id, to_bus.id, 0.0, 0.0, kind="coupler")
+    return branch if from_bus.kv == to_bus.kv else replace(branch, kind="transformer")
+
+
+def _generic_branch(record: Record, from_bus: Bus, to_bus: Bus) -> Branch:
+    ratio, shift_deg = record.get("k", 1), math.degrees(record.get("theta", 0))
+    is_line = (ratio, shift_deg, from_bus.kv) == (1, 0, to_bus.kv)
+    return Branch(
+        record.id,
+        from_bus.id,
+        to_bus.id,
+        record.number("r1"),
+        record.number("x1"),
+        record.get("sn", 0) / (1000 * math.sqrt(3) * from_bus.kv) or None,
+        "line" if is_line else "transformer",
+        g_us=1e6 * record.get("g1", 0),
+        b_us=1e6 * record.get("b1", 0),
+        ratio=ratio,
+        shift_deg=shift_deg,
+    )
+
+
+def _transformer(record: Record, from_bus: Bus, to_bus: Bus) -> Branch:
+    neutral = record.get("tap_nom", 0)
+    lowest, highest = record.get("tap_min", neutral), record.get("tap_max", neutral)
+    position = sorted((lowest, record.get("tap_pos", neutral), highest))[1]
+    # tap_max is the position of highest voltage, even where it is the smaller number.
+    raised_v = (position - neutral) * record.get("tap_size", 0) * (1 if highest > lowest else -1)
+
+    def at_tap(name: str) -> float:
+        """Linear between the neutral tap's value and that at the end of the range."""
+        value = record.number(name)
+        towards_max = (position - neutral) * (highest - neutral) > 0
+        end, suffix = (highest, "max") if towards_max else (lowest, "min")
+        share = (position - neutral) / (end - neutral) if end != neutral else 0
+        return value + share * (record.get(f"{name}_{suffix}", value) - value)
+
+    from_v, to_v = record.positive("u1"), record.positive("u2")
+    on_to_side = record.get("tap_side", 0) == 1
+    plate = Nameplate(
+        sn_kva=record.positive("sn") / 1000,
+        from_kv=from_v / 1000,
+        to_kv=to_v / 1000,
+        uk_pct=100 * at_tap("uk"),
+        pk_kw=at_tap("pk") / 1000,
+        p0_kw=record.number("p0") / 1000,
+        i0_pct=100 * record.number("i0"),
+        shift_deg=30 * (record.number("clock") % 12),
+        from_tap=1 if on_to_side else 1 + raised_v / from_v,
+        to_tap=1 + raised_v / to_v if on_to_side else 1,
+    )
+    return transformer(record.id, from_bus, to_bus, plate, t_model=False)
+
+
+def _appliance(record: Record) -> None:
+    if (bus := record.bus("node")) and record.flag("status"):
+        _APPLIANCES[record.kind](record, bus)
+
+
+def _source(record: Record, bus: Bus) -> None:
+    sk_va = record.get("sk", _DEFAULT_SK_VA)
+    if sk_va < _DEFAULT_SK_VA:
+        record.warn("its impedance is a branch from a bus of its own, and counts in the loss")
+        rx_ratio = record.get("rx_ratio", 0.1)
+        x_ohm = (1000 * bus.kv) ** 2 / record.positive("sk") / math.hypot(1, rx_ratio)
+        behind = Bus(f"source:{record.id}", bus.kv)
+        record.draft.add(record, behind)
+        record.draft.add(record, Branch(behind.id, behind.id, bus.id, rx_ratio * x_ohm, x_ohm))
+        bus = behind
+    elif sk_va < _NEGLIGIBLE_SK_VA:
+        record.warn("taken as ideal, its short-circuit power being 10 GVA or more")
+    angle_deg = math.degrees(record.get("u_ref_angle", 0))
+    record.draft.add_source(record, bus, record.positive("u_ref"), angle_deg)
+
+
+def _load_or_gen(record: Record, bus: Bus) -> None:
+    if record.get("type", 0):
+        record.warn("voltage-dependent, and taken as constant power at its 1 pu value")
+    if record.kind.startswith("asym"):
+        record.warn("unbalanced, and taken as the sum of its phases spread evenly")
+    kva = complex(_total(record, "p_specified"), _total(record, "q_specified")) / 1000
+    record.draft.add_power(record, bus, "gen" if record.kind.endswith("gen") else "load", kva)
+
+
+def _total(record: Record, name: str) -> float:
+    phases = record.values.get(name)
+    if not isinstance(phases, list) or len(phases) != 3:
+        return record.number(name)
+    return sum(replace(record, values={name: phase}).number(name) for phase in phases)
+
+
+def _shunt(record: Record, bus: Bus) -> None:
+    kva = 1000 * bus.kv**2 * complex(record.number("g1"), -record.number("b1"))
+    record.draft.add_power(record, bus, "shunt", kva)
+
+
+_BRANCHES: dict[str, Callable[[Record, Bus, Bus], Branch]] = {
+    "line": _line,
+    "link": _link,
+    "generic_branch": _generic_branch,
+    "transformer": _transformer,
+}
+_APPLIANCES: dict[str, Callable[[Record, Bus], None]] = {
+    "source": _source,
+    "shunt": _shunt,
+    **dict.fromkeys(("sym_load", "asym_load", "sym_gen", "asym_gen"), _load_or_gen),
+}

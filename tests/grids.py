@@ -1,0 +1,52 @@
+"""The four reference grids as files, made once and kept between test runs."""
+
+import fcntl
+import tempfile
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from bega_adapters.networks import read_network, write_network
+
+GRIDS = ("cigre_mv", "mv_oberrhein", "1-MV-rural--0-sw", "1-MV-urban--0-sw")
+
+_CACHE = Path(__file__).parent.parent / ".pytest_cache" / "grids"
+_scratch = cache(tempfile.TemporaryDirectory)
+
+
+def grid_file(name):
+    """The grid as pandapower JSON. Only the first call on a machine imports pandapower."""
+    folder = _CACHE / f"pandapower-{version('pandapower')}-simbench-{version('simbench')}"
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{name}.json"
+    with (folder / f"{name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.exists():
+            import pandapower
+
+            partial = path.with_suffix(".partial")
+            pandapower.to_json(_build(name), str(partial))
+            partial.rename(path)
+    return path
+
+
+@cache
+def native_grid(name):
+    """The grid as a native folder, converted afresh by the code under test."""
+    folder = Path(_scratch().name) / name
+    write_network(read_network(grid_file(name)), folder)
+    return folder
+
+
+def _build(name):
+    from pandapower import networks
+
+    if name == "cigre_mv":
+        return networks.create_cigre_network_mv(with_der="pv_wind")
+    if name == "mv_oberrhein":
+        return networks.mv_oberrhein()
+    import simbench
+
+    net = simbench.get_simbench_net(name)
+    del net["profiles"]  # a year of them, fifty times the size of the grid
+    return net
