@@ -31,12 +31,13 @@ def advise(
     seed: int,
     budget: Budget,
     search: bool,
-    tradeoff: bool = True,
+    kind: type[Situation] = Situation,
 ) -> Outcome:
     """The advisory for this moment, and the memory to pass to the next call.
 
     Without `search` the standing advice is only rechecked, unless what it rests on has changed:
     the switch states, the locks, which points are usable, or whether the limits are met.
+    `kind` is for a study, which answers the same questions with less work.
     """
     memory = for_network(memory, network)
     if reason := data_failure(snapshot):
@@ -47,14 +48,13 @@ def advise(
     except NotConvergedError as error:
         return _withdrawn(f"No advice, because {error}.", snapshot, memory, advice)
 
-    situation = Situation(
+    situation = kind(
         seen=seen,
         now_s=snapshot.monotonic_s,
         limits=limits.to_limits(),
         advice=advice,
         seed=seed,
         budget=budget,
-        tradeoff=tradeoff,
     )
     decision = _decision(situation, snapshot, observed, search)
     if not is_contradicted and decision.memory.disturbed_s is None:

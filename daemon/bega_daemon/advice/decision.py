@@ -166,7 +166,7 @@ def _economise(
     operations = _operations_left(situation, memory)
     found = None
     if not last or last.basis != basis or last.urgent:
-        found = situation.search(operations, last and last.best, left_alone)
+        found = situation.search_for_saving(operations, last and last.best, left_alone)
         last = _finding(found, basis, urgent=False)
         memory = replace(memory, finding=last)
     if last.status != "hold":

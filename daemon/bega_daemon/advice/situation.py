@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 from bega.advisory import Advisory, Move
 from bega.budget import Budget
@@ -26,7 +27,9 @@ class Situation:
     advice: AdviceSettings
     seed: int
     budget: Budget
-    tradeoff: bool
+
+    with_tradeoff: ClassVar[bool] = True
+    patience: ClassVar[float] = 1.0
 
     @cached_property
     def network(self) -> Network:
@@ -77,22 +80,30 @@ class Situation:
         self, max_operations: int, hint: Iterable[str] | None, locked: Iterable[str] = ()
     ) -> Advisory:
         """The best plan whose every step passes."""
-        rules = replace(
-            self.rules, max_operations=max_operations, locked=self.rules.locked.union(locked)
-        )
         return solve(
             self.network,
             present=self.seen.state.open,
             limits=self.limits,
-            rules=rules,
+            rules=self._narrowed(max_operations, locked),
             seed=self.seed,
             budget=self.budget,
             hints=() if hint is None else (frozenset(hint),),
             # A proof would keep the next switch change waiting, for a gain of nothing.
             prove=False,
+            patience=self.patience,
             safe_only=True,
-            tradeoff=self.tradeoff,
+            tradeoff=self.with_tradeoff,
         )
+
+    def search_for_saving(
+        self, max_operations: int, hint: Iterable[str] | None, locked: Iterable[str]
+    ) -> Advisory:
+        """`search`, from a state that is radial and within the limits."""
+        return self.search(max_operations, hint, locked) if max_operations > 1 else self.as_it_is
+
+    def _narrowed(self, max_operations: int, locked: Iterable[str]) -> Rules:
+        rules = self.rules
+        return replace(rules, max_operations=max_operations, locked=rules.locked.union(locked))
 
     def gain_kw(self, checked: Advisory) -> float | None:
         """What a plan saves after the cost of its operations; None if it fails or saves nothing."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bega.errors import NotConvergedError
-from bega.flow import Flow, Sweep
+from bega.flow import Flow
 from bega_daemon.advice.estimation.layout import Layout
 from bega_daemon.advice.estimation.loads import Floats, Loads, Powers
 from bega_daemon.advice.estimation.meters import Meters, kva_per_a
@@ -47,7 +47,7 @@ class Allocation:
         NotConvergedError: if the meters ask for loads that the network cannot carry.
     """
 
-    def __init__(self, layout: Layout, sweep: Sweep, meters: Meters, max_scale: float) -> None:
+    def __init__(self, layout: Layout, meters: Meters, max_scale: float) -> None:
         self.layout, self.meters, self._max_scale = layout, meters, max_scale
         self.loads = loads = Loads(layout.network, meters, layout.supplied)
         self.sources = SourceVoltages(layout, meters)
@@ -60,7 +60,7 @@ class Allocation:
         self._share_reactive_power()
         # Rows: load scale, generation scale, extra kvar.
         self._unknowns = np.outer((1.0, 1.0, 0.0), np.ones(len(self.zones)))
-        self.flow = self._fit(sweep)
+        self.flow = self._fit()
 
     def by_zone(self, values: Powers | Floats) -> list[complex]:
         """The sum of a bus array in each zone."""
@@ -115,7 +115,7 @@ class Allocation:
         self._q_share = np.divide(weight, total, out=np.zeros(len(total)), where=total > 0)
         self._nominal_kva: list[float] = size.tolist()
 
-    def _fit(self, sweep: Sweep) -> Flow:
+    def _fit(self) -> Flow:
         """Each round corrects as if there were no losses; the next sweep brings them in."""
         carried = self._unknowns.copy()
         carried[0, UNMETERED + 1 :] = 0.0
@@ -124,7 +124,7 @@ class Allocation:
         for round_number in range(_MAX_SWEEPS + _MAX_RETREATS):
             net_kva = self.load_kva - self.gen_kva - 1j * self.loads.cap_kvar
             try:
-                flow = sweep.solve(net_kva, self.sources.pu)
+                flow = self.layout.sweep.solve(net_kva, self.sources.pu)
             except NotConvergedError:
                 retreats += 1
                 if retreats > _MAX_RETREATS or len(self.zones) == 1:

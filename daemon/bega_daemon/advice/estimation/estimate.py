@@ -8,19 +8,20 @@ import numpy as np
 from bega.advisory import Note
 from bega.check.audit import in_order
 from bega.errors import NotConvergedError
-from bega.flow import Sweep
+from bega.flow import Flow
 from bega.network import Network
-from bega.wiring import Wiring
 from bega_daemon.advice.estimation import contradictions, notes
 from bega_daemon.advice.estimation.allocation import Allocation
 from bega_daemon.advice.estimation.coverage import Coverage
-from bega_daemon.advice.estimation.layout import Layout
+from bega_daemon.advice.estimation.layout import Layout, Layouts
 from bega_daemon.advice.estimation.meters import Contradiction, Meters, read_meters
 from bega_daemon.advice.estimation.suspension import without_limits
 from bega_daemon.advice.estimation.switches import SwitchStates, read_switches
 from bega_daemon.advice.policy import AdviceSettings
 from bega_daemon.advice.values import NetworkState, Shares, Snapshot
 from bega_daemon.advice.words import named
+
+_LAYOUTS = Layouts()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class Estimate:
 
     state: NetworkState
     layout: Layout
+    flow: Flow
     switches: SwitchStates
     shares: Shares
     notes: tuple[Note, ...]
@@ -55,9 +57,9 @@ def estimate(
     Raises:
         NotConvergedError: if the present state has no solution even at the file's loads.
     """
-    wiring = Wiring(network)
+    wiring = _LAYOUTS.wiring(network)
     switches = read_switches(wiring, snapshot, advice.locked, last_open)
-    layout = Layout(wiring, switches.open)
+    layout = _LAYOUTS.layout(wiring, switches.open)
     unknown = layout.feeders_of_switches(switches.unknown)
     allocation, found = _allocate(layout, read_meters(network, snapshot), advice)
     # Beside an unknown switch, the likelier fault is in the state that was assumed for it.
@@ -103,6 +105,7 @@ def estimate(
     return Estimate(
         state=NetworkState(loaded, switches.open, switches.locked, switches.unknown, suspended),
         layout=layout,
+        flow=allocation.flow,
         switches=switches,
         shares=coverage.shares(),
         notes=tuple(said),
@@ -117,12 +120,11 @@ def _allocate(
     layout: Layout, meters: Meters, advice: AdviceSettings
 ) -> tuple[Allocation, list[Contradiction]]:
     """Meters that are not believed are left out, so that they do not distort the other feeders."""
-    sweep = Sweep(layout.network, layout.open)
     found = list(contradictions.of_dead_loads(layout, meters, advice))
     checked = False
     while True:
         try:
-            allocation = Allocation(layout, sweep, meters, advice.max_load_scale)
+            allocation = Allocation(layout, meters, advice.max_load_scale)
         except NotConvergedError as error:
             one = contradictions.of_collapse(layout, meters, error.feeders, advice)
             if not one.buses and not one.branches:

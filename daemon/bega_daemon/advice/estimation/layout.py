@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from bega.flow import Sweep
+from bega.network import Network
 from bega.wiring import Wiring
 
 
@@ -24,6 +26,11 @@ class Layout:
         self.supplied = np.array(wiring.is_source)
         for tree in self.trees:
             self.supplied[list(tree.via)] = True
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        """Ready to solve this state."""
+        return Sweep(self.network, self.open)
 
     def ends(self, branch: int) -> tuple[int, int]:
         """The branch's from and to bus."""
@@ -97,3 +104,21 @@ class Layout:
     def branch_ids(self, branches: Iterable[int]) -> tuple[str, ...]:
         """In network order."""
         return tuple(self.network.branches[branch].id for branch in sorted(branches))
+
+
+class Layouts:
+    """Keeps the last layout: the loads change in every cycle, but the switches seldom do."""
+
+    def __init__(self) -> None:
+        self._last: Layout | None = None
+
+    def wiring(self, network: Network) -> Wiring:
+        """The network's connections."""
+        last = self._last
+        return last.wiring if last and last.network is network else Wiring(network)
+
+    def layout(self, wiring: Wiring, open: frozenset[str]) -> Layout:
+        """The layout with these switches open."""
+        if not self._last or self._last.wiring is not wiring or self._last.open != open:
+            self._last = Layout(wiring, open)
+        return self._last

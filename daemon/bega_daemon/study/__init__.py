@@ -1,0 +1,1 @@
+"""What the advice is worth: a load profile run through the advisory cycle."""
