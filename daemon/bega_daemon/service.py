@@ -178,8 +178,7 @@ class Service:
             replace_existing=True,
         )
         feeds = settings.feeds
-        # An encrypted feed starts anew, as its certificates may have changed under their names.
-        if before and (before.settings.feeds != feeds or (feeds.opcua and feeds.opcua.certificate)):
+        if before and before.settings.feeds != feeds:
             await self._supervisor.stop("feed server")
         if feeds.opcua or feeds.modbus:
             serve = partial(serve_feeds, feeds, self.board, settings.state_dir, self.faults.set)

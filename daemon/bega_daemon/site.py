@@ -61,6 +61,8 @@ def load_site(path: str | Path) -> Site:
         attempt(_check_credentials, source)
     if settings:
         attempt(tls_context, settings.http)
+        if settings.feeds.opcua:
+            attempt(settings.feeds.opcua.encryption)
     if settings and network:
         problems.extend(_unknown_locks(settings, network, file))
     if problems or not settings or not network or points is None:

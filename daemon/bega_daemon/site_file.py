@@ -13,7 +13,7 @@ from pydantic_settings import EnvSettingsSource, SettingsError
 
 from bega.errors import InputError, Problem
 from bega_adapters.text import read_text
-from bega_daemon.setting_keys import Key, all_keys, fields_at, respell
+from bega_daemon.setting_keys import ANY_NAME, Key, all_keys, fields_at, respell
 from bega_daemon.settings import Settings
 
 _PREFIX = "BEGA_"
@@ -151,13 +151,14 @@ def _variable(key: Key) -> str:
 def _misspelt_variables() -> list[Problem]:
     """Variables that were surely meant as settings. Others with the prefix are let be."""
     variables = [_variable(key) for key in all_keys()]
+    undoubled = re.compile("|".join(variables).replace(f"_{ANY_NAME}_", ".+").replace("__", "_"))
     problems = []
-    for name in os.environ:
-        table = name.upper().removeprefix(_PREFIX).split("__")[0].lower()
-        if name.upper().startswith(_PREFIX) and table not in Settings.model_fields:
-            cutoff = 0.0 if "__" in name else 0.97
-            if near := get_close_matches(name.upper(), variables, 1, cutoff):
-                problems.append(Problem("there is no such setting", f"Use {near[0]}", name))
+    for name in map(str.upper, os.environ):
+        table = name.removeprefix(_PREFIX).split("__")[0].lower()
+        meant = name.startswith(_PREFIX) and ("__" in name or undoubled.fullmatch(name))
+        if meant and table not in Settings.model_fields:
+            nearest = get_close_matches(name, variables, 1, cutoff=0)[0]
+            problems.append(Problem("there is no such setting", f"Use {nearest}", name))
     return problems
 
 

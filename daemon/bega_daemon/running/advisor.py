@@ -13,7 +13,7 @@ from bega_daemon.advice.memory import Memory
 from bega_daemon.advice.snapshot import take_snapshot
 from bega_daemon.advice.values import Snapshot
 from bega_daemon.running.field import Field
-from bega_daemon.running.guard import Guard, expiry_s, withdrawal
+from bega_daemon.running.guard import Guard, recheck_by_s, withdraw_by_s, withdrawal
 from bega_daemon.running.prepared import Prepared
 from bega_daemon.running.publisher import Offer, Publisher
 from bega_daemon.store.access import Store
@@ -118,13 +118,15 @@ class Advisor:
         settings, standing = self.prepared.site.settings, self._publisher.standing
         wait_s = settings.advice.max_age_s / 4
         if standing.advisory.status != "no_advice":
-            wait_s = min(wait_s, expiry_s(standing) - settings.lead_s - time.monotonic())
+            wait_s = min(wait_s, recheck_by_s(standing) - time.monotonic())
         return max(wait_s, 0.001)
 
     async def _cycle(self) -> None:
         await self._restore()
         prepared, upsets, started_s = self.prepared, self._upsets, time.monotonic()
         snapshot = self._snapshot = await self._take_snapshot(prepared)
+        if upsets != self._upsets:
+            return
         if self._worker.state != "ready":
             waiting = RESTARTING if self._worker.restarts else STARTING
             # A replacement is soon ready, and the guard withdraws standing advice if it is not.
@@ -163,8 +165,7 @@ class Advisor:
 
     async def _offer(self, offer: Offer, undisturbed: Callable[[], bool]) -> None:
         def still_true() -> bool:
-            fresh_until_s = expiry_s(offer) - offer.prepared.site.settings.lead_s / 2
-            fresh = offer.advisory.status == "no_advice" or time.monotonic() < fresh_until_s
+            fresh = offer.advisory.status == "no_advice" or time.monotonic() < withdraw_by_s(offer)
             return fresh and undisturbed()
 
         match await self._publisher.publish(offer, still_true) if still_true() else "overtaken":

@@ -28,10 +28,29 @@ def withdrawal(
     return Offer(prepared, advisory, encode_advisory(advisory), snapshot)
 
 
-def expiry_s(offer: Offer) -> float:
-    """`valid_until` on the monotonic clock, which no change of the wall clock can prolong."""
+# The last `lead_s` before `valid_until`:
+#
+#   1.0 the oldest reading is given up    0.3  the guard withdraws what still stands
+#   0.8 a cycle runs without it           0.15 the withdrawal stops waiting for the disk
+#
+# The gap before the cycle lets the other readings of the same poll go with the first.
+
+
+def recheck_by_s(offer: Offer) -> float:
+    """When a cycle is due, even if no poll has come."""
+    return _before_expiry_s(offer, 0.8)
+
+
+def withdraw_by_s(offer: Offer) -> float:
+    """When the advice must go, if it has not been renewed."""
+    return _before_expiry_s(offer, 0.3)
+
+
+def _before_expiry_s(offer: Offer, leads: float) -> float:
+    """On the monotonic clock, so that no change of the wall clock can prolong the advice."""
     snapshot = offer.snapshot
-    return snapshot.monotonic_s + (offer.advisory.valid_until - snapshot.time).total_seconds()
+    life_s = (offer.advisory.valid_until - snapshot.time).total_seconds()
+    return snapshot.monotonic_s + life_s - leads * offer.prepared.site.settings.lead_s
 
 
 class Guard:
@@ -46,7 +65,7 @@ class Guard:
         """Start afresh with advice that was just published."""
         self._deadline = None
         if offer.advisory.status != "no_advice":
-            self._deadline = expiry_s(offer) - offer.prepared.site.settings.lead_s / 2, EXPIRED
+            self._deadline = withdraw_by_s(offer), EXPIRED
         self._moved.set()
 
     def doubt(self, reason: str, within_s: float = GRACE_S) -> None:

@@ -83,7 +83,8 @@ class Publisher:
         # While the store is failing, each cycle's entry is the test of whether it has mended.
         if offer.substance != self._asked or (offer.inputs and RECORD in self._faults.by_part):
             self._asked = offer.substance
-            patience_s = offer.prepared.site.settings.lead_s / 4 if status == "no_advice" else None
+            lead_s = offer.prepared.site.settings.lead_s
+            patience_s = 0.15 * lead_s if status == "no_advice" else None
             await asyncio.wait([self._in_background(self._record(offer))], timeout=patience_s)
         if status == "reconfigure" and (
             self._recorded != offer.substance or RECORD in self._faults.by_part
