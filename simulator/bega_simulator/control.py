@@ -1,16 +1,17 @@
 """The control channel: one line of JSON each way, on loopback, apart from the field protocols.
 
 Its port and a secret are in a file in the simulator's folder, so only whoever may read that file
-can operate the simulator, and no web page can.
+can operate the simulator, and no web page can. The simulator holds a lock on the file, which
+tells it from one left by a crash, whose port may be another program's by now.
 """
 
 import asyncio
+import fcntl
 import json
-import os
 import secrets
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, closing, suppress
+from contextlib import ExitStack, asynccontextmanager, closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
@@ -38,17 +39,16 @@ def operate(folder: Path | str, **order: Any) -> Report:
     """Give the simulator in this folder an `Order`, by its fields. Raises `InputError`."""
     line = _checked(order).model_dump_json()
     path = Path(folder) / CONTROL_FILE
+    remedy = "Start one with `bega simulate`, or name its folder with --dir"
+    if not (address := _running(path)):
+        raise refusal(folder, "no simulator is running on this folder", remedy)
     try:
-        address = _Address.model_validate_json(path.read_bytes())
         with socket.create_connection((_HOST, address.port), _TIMEOUT_S) as connection:
             connection.sendall(f"{address.secret}\n{line}\n".encode())
             with connection.makefile("rb") as replies:
                 reply = json.loads(replies.readline())
-    except PermissionError:
-        raise refusal(path, "the file may not be read", "Use the simulator's account") from None
     except (OSError, ValueError):
-        remedy = "Start one with `bega simulate`, or name its folder with --dir"
-        raise refusal(folder, "no simulator answers for this folder", remedy) from None
+        raise refusal(folder, "the simulator does not answer", "Start it again") from None
     if "problems" in reply:
         raise InputError(Problem(**problem) for problem in reply["problems"])
     return Report(**reply)
@@ -56,18 +56,28 @@ def operate(folder: Path | str, **order: Any) -> Report:
 
 def ensure_vacant(folder: Path) -> None:
     """Raise `InputError` unless the control file is absent, or left by a simulator that died."""
-    path = folder / CONTROL_FILE
-    if not os.path.lexists(path):
-        return
+    if _running(folder / CONTROL_FILE):
+        message = "a simulator is already running on this folder"
+        raise refusal(folder, message, "Stop it, or choose another --dir")
+
+
+def _running(path: Path) -> _Address | None:
     try:
-        _Address.model_validate_json(path.read_bytes())
+        with path.open("rb") as file:
+            if not (content := file.read()):
+                return None  # It is being written this moment.
+            address = _Address.model_validate_json(content)
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return address
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except PermissionError:
+        raise refusal(path, "the file may not be read", "Use the simulator's account") from None
     except (OSError, ValueError):
         raise refusal(path, "this is not the simulator's file", "Choose another --dir") from None
-    try:
-        operate(folder)
-    except InputError:
-        return
-    raise refusal(folder, "a simulator is running on this folder", "Stop it, or use another --dir")
+    return None
 
 
 @asynccontextmanager
@@ -91,20 +101,21 @@ async def control_channel(
             await writer.drain()
 
     path = folder / CONTROL_FILE
-    with closing(await asyncio.start_server(converse, _HOST, 0, limit=_MAX_ORDER_BYTES)) as server:
+    with ExitStack() as stack:
+        server = await asyncio.start_server(converse, _HOST, 0, limit=_MAX_ORDER_BYTES)
+        stack.callback(server.close)
         address = _Address(version=1, port=server.sockets[0].getsockname()[1], secret=secret)
         try:
             path.unlink(missing_ok=True)
             path.touch(0o600)
-            path.write_text(address.model_dump_json(), encoding="utf-8")
+            stack.callback(path.unlink, missing_ok=True)
+            file = stack.enter_context(path.open("wb", buffering=0))
+            fcntl.flock(file, fcntl.LOCK_EX)
+            file.write(address.model_dump_json().encode())
         except OSError as error:
-            path.unlink(missing_ok=True)
             message = f"the file cannot be written ({error.strerror})"
             raise refusal(path, message, "Choose another --dir") from None
-        try:
-            yield
-        finally:
-            path.unlink(missing_ok=True)
+        yield
 
 
 def _checked(order: dict[str, Any]) -> Order:

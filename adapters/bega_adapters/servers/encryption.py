@@ -26,7 +26,7 @@ class Encryption:
     """Clients are known by their very certificates; an authority's signature counts for nothing."""
 
     certificate: x509.Certificate
-    private_key: RSAPrivateKey = field(compare=False, repr=False)
+    private_key: RSAPrivateKey = field(repr=False)
     application_uri: str
     clients: Mapping[bytes, x509.Certificate]
     """By their DER form."""

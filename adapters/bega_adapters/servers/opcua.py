@@ -52,6 +52,10 @@ class OpcuaServer:
         """Call when the variables have new values."""
         await self._tree.changed()
 
+    def trust(self, encryption: Encryption) -> None:
+        """Serve these clients from now on; any other has its next request refused."""
+        self._guard.trusts = encryption.trusts
+
     async def end_sessions(self) -> None:
         """Forget every client, even one that left subscriptions to come back to."""
         for session in tuple(self._server.iserver._external_sessions.values()):

@@ -1,14 +1,17 @@
 """`bega simulate` and `bega operate`."""
 
 import math
+from collections.abc import Coroutine
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
 if TYPE_CHECKING:
     from bega_adapters.profiles import Profile
     from bega_simulator.simulator import Options
+
+T = TypeVar("T")
 
 _FOLDER = Path("simulation")
 _Folder = Annotated[Path, typer.Option("--dir", help="The simulator's folder.")]
@@ -56,8 +59,6 @@ def simulate_command(
     ] = 8080,
 ) -> None:
     """Serve a network as a live field, and write a site for `bega run` to read it with."""
-    import asyncio
-
     from bega.kernels import warm_up
     from bega_adapters.networks import read_network
     from bega_adapters.profiles import load_profile
@@ -80,40 +81,51 @@ def simulate_command(
     )
     configure_logging(LogSettings())
     warm_up(announce_compiling)
-    asyncio.run(_serve(loads, folder, options))
+    run_until_signalled(_serve(loads, folder, options))
+
+
+def run_until_signalled(work: Coroutine[Any, Any, T]) -> T | None:
+    """Run it on an event loop. A signal to stop cancels it, so that it can clean up."""
+    import asyncio
+    import signal
+
+    with asyncio.Runner() as runner:
+        loop = runner.get_loop()
+        task = loop.create_task(work)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            under_nohup = number == signal.SIGHUP and signal.getsignal(number) is signal.SIG_IGN
+            if not under_nohup:
+                loop.add_signal_handler(number, task.cancel)
+        try:
+            return loop.run_until_complete(task)
+        except asyncio.CancelledError:
+            return None
 
 
 async def _serve(profile: "Profile", folder: Path, options: "Options") -> None:
     import asyncio
     import shlex
-    import signal
-    from contextlib import suppress
 
     from bega_daemon.notify import feed_watchdog, notify
     from bega_simulator.simulator import simulate
     from bega_simulator.site_files import SITE_FILE
 
-    task = asyncio.current_task()
-    assert task is not None
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-    with suppress(asyncio.CancelledError):
-        async with simulate(profile, folder, options) as simulator:
-            urls = " and ".join(device.url for device in simulator.devices)
-            serving = f"Serving {len(simulator.meters.signals):,} points at {urls}"
-            _say(
-                *profile.network.warnings,
-                *profile.warnings,
-                *(f"Kept your edits to {folder / name}." for name in simulator.kept),
-                serving,
-                f"Advise on it:  bega run {shlex.quote(str(folder / SITE_FILE))}",
-                f"Operate it:    bega operate --dir {shlex.quote(str(folder))} --help",
-            )
-            notify(READY=1, STATUS=serving)
-            try:
-                await asyncio.gather(simulator.run(), feed_watchdog())
-            finally:
-                notify(STOPPING=1)
+    async with simulate(profile, folder, options) as simulator:
+        urls = " and ".join(device.url for device in simulator.devices)
+        serving = f"Serving {len(simulator.meters.signals):,} points at {urls}"
+        _say(
+            *profile.network.warnings,
+            *profile.warnings,
+            *(f"Kept your edits to {folder / name}." for name in simulator.kept),
+            serving,
+            f"Advise on it:  bega run {shlex.quote(str(folder / SITE_FILE))}",
+            f"Operate it:    bega operate --dir {shlex.quote(str(folder))} --help",
+        )
+        notify(READY=1, STATUS=serving)
+        try:
+            await asyncio.gather(simulator.run(), feed_watchdog())
+        finally:
+            notify(STOPPING=1)
 
 
 def operate_command(
@@ -169,5 +181,7 @@ def operate_command(
 
 
 def _say(*lines: str) -> None:
+    from bega_daemon.cli.display import plain, stdout
+
     for line in lines:
-        print("".join(c if c.isprintable() else repr(c)[1:-1] for c in line), flush=True)
+        stdout.print(plain(line))

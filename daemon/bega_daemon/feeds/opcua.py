@@ -10,14 +10,14 @@ from bega_daemon.feeds.nodes import NAMESPACE, tree
 from bega_daemon.feeds.settings import OpcuaFeedSettings
 from bega_daemon.feeds.view import Viewer
 
-# A read holds the event loop for about as many twentieths of a millisecond.
+# A read holds the event loop, and with it HTTP and the polls, until it is answered.
 _MAX_NODES_PER_READ = 1000
 
 
 async def serve_opcua(
     settings: OpcuaFeedSettings, viewer: Viewer, serving: Callable[[str], None]
 ) -> None:
-    """Serve until cancelled, or until a reload finds other certificates. Raises `InputError`.
+    """Serve until cancelled, or until a reload renews the certificate. Raises `InputError`.
 
     `serving` is called from time to time, with any warning.
     """
@@ -41,7 +41,10 @@ async def serve_opcua(
                 await server.changed()
                 if viewer.view.network is not network:
                     network = viewer.view.network
-                    if await asyncio.to_thread(settings.encryption) != encryption:
-                        return
+                    former, encryption = encryption, await asyncio.to_thread(settings.encryption)
+                    if former and encryption:
+                        if encryption.certificate != former.certificate:
+                            return
+                        server.trust(encryption)
                     await server.define(await asyncio.to_thread(tree, viewer, network), [NAMESPACE])
                 await viewer.moved_on(shown)

@@ -23,7 +23,7 @@ async def serve_feeds(
     settings: FeedSettings,
     board: Board,
     state_dir: Path,
-    on_fault: Callable[[str, str], None] = lambda feed, text: None,
+    on_fault: Callable[[str, str], None],
 ) -> None:
     """Serve until cancelled. A feed that fails tries again, and leaves the other running.
 
@@ -61,9 +61,7 @@ async def _keep_serving(
         if text != trouble:
             trouble = text
             on_fault(feed, f"{feed}: {text}" if text else "")
-            if text:
-                _log.warning("feed has a fault", feed=feed, fault=text)
-            else:
+            if not text:
                 _log.info("feed is serving", feed=feed, bind=bind)
 
     try:

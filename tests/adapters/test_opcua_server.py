@@ -1,0 +1,140 @@
+"""The read-only OPC UA server's nodes, and its refusal of every change."""
+
+import asyncio
+from contextlib import closing
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import pytest_asyncio
+from asyncua import Client, ua
+
+from bega_adapters.servers.listener import Bind, Listener
+from bega_adapters.servers.opcua import opcua_server
+from bega_adapters.servers.opcua_nodes import Folder, Variable
+from tests.support import until
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+
+VALUES = {"Double": 3, "UInt32": np.int64(4), "Boolean": np.True_}
+
+
+def tree(many=600):
+    typed = [Variable(kind, kind, kind, lambda kind=kind: VALUES[kind]) for kind in VALUES]
+    numbers = [Variable(f"n{n}", str(n), "UInt16", lambda n=n: n) for n in range(many)]
+    return Folder("Root", "Root", [*typed, Folder("Many", "Many", numbers)])
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def served():
+    bind = Bind("127.0.0.1", 0)
+    async with opcua_server("test", bind, max_nodes_per_read=50) as server:
+        await server.define(tree(), ["urn:test"])
+        listener = Listener(server.new_connection, bind, max_clients=8)
+        await listener.open()
+        with closing(listener):
+            yield SimpleNamespace(server=server, bind=listener.bind)
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def client(served):
+    async with Client(f"opc.tcp://{served.bind}", timeout=30, watchdog_intervall=60) as client:
+        yield client
+
+
+async def test_values_have_the_declared_type_whatever_python_gave(client):
+    for kind, expected in (("Double", 3.0), ("UInt32", 4), ("Boolean", True)):
+        node = client.get_node(f"ns=2;s={kind}")
+        value = await node.read_data_value()
+        assert value.Value == ua.Variant(expected, ua.VariantType[kind])
+        assert await node.read_data_type_as_variant_type() == ua.VariantType[kind]
+        assert await node.get_user_access_level() == {ua.AccessLevel.CurrentRead}
+        assert value.SourceTimestamp <= value.ServerTimestamp
+
+
+async def test_a_large_folder_is_browsed_in_groups(client):
+    many = await client.nodes.objects.get_child(["2:Root", "2:Many"])
+    groups = await many.get_children()
+    names = [(await group.read_display_name()).Text for group in groups]
+    assert names == ["0 .. 249", "250 .. 499", "500 .. 599"]
+    last = (await groups[-1].get_children())[-1]
+    assert (last.nodeid.to_string(), await last.read_value()) == ("ns=2;s=n599", 599)
+    assert await last.get_parent() == groups[-1]
+
+
+async def test_the_announced_read_limit_is_enforced(client):
+    assert await client.get_node("i=11705").read_value() == 50
+    nodes = [client.get_node(f"ns=2;s=n{n}") for n in range(51)]
+    assert await client.read_values(nodes[:50]) == list(range(50))
+    with pytest.raises(ua.uaerrors.BadTooManyOperations):
+        await client.read_values(nodes)
+
+
+async def test_subscribers_follow_values_and_quality_through_a_new_tree(
+    served, client, monkeypatch
+):
+    seen = {}
+
+    def notice(node, value, data):
+        seen[node.nodeid.Identifier] = value, data.monitored_item.Value.StatusCode.name
+
+    subscription = await client.create_subscription(
+        10, SimpleNamespace(datachange_notification=notice)
+    )
+    await subscription.subscribe_data_change(map(client.get_node, ["ns=2;s=Double", "ns=2;s=n599"]))
+    await until(lambda: seen == {"Double": (3.0, "Good"), "n599": (599, "Good")})
+    await served.server.define(tree(many=598), ["urn:test"])
+    monkeypatch.setitem(VALUES, "Double", None)
+    await served.server.changed()
+    await until(
+        lambda: seen == {"Double": (None, "BadOutOfService"), "n599": (None, "BadNodeIdUnknown")}
+    )
+    with pytest.raises(ua.uaerrors.BadNodeIdUnknown):
+        await client.get_node("ns=2;s=n598").read_value()
+    await served.server.define(tree(), ["urn:test"])
+    monkeypatch.setitem(VALUES, "Double", 5)
+    await served.server.changed()
+    await until(lambda: seen == {"Double": (5.0, "Good"), "n599": (599, "Good")})
+    assert len(await client.nodes.objects.get_children(nodeclassmask=ua.NodeClass.Object)) == 4
+    await subscription.delete()
+
+
+async def test_every_change_is_refused_and_counted(served, client):
+    node = client.get_node("ns=2;s=Double")
+    other = ua.RegisteredServer(ServerUri="urn:other", ServerNames=[ua.LocalizedText("other")])
+    changes = [
+        lambda: node.write_value(9.0),
+        lambda: client.get_node("i=2294").write_value(True),  # writable by the standard
+        lambda: client.nodes.objects.add_folder(2, "mine"),
+        lambda: client.uaclient.delete_nodes(
+            ua.DeleteNodesParameters([ua.DeleteNodesItem(node.nodeid)])
+        ),
+        lambda: client.nodes.server.call_method(ua.NodeId(11492), ua.UInt32(1)),
+        lambda: client.uaclient.register_server(other),
+    ]
+    before = served.server.writes_seen
+    for change in changes:
+        with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+            await change()
+    assert served.server.writes_seen - before == len(changes)
+    assert await node.read_value() == 3.0
+
+
+async def test_admin_cannot_log_in(served):
+    client = Client(f"opc.tcp://admin:anything@{served.bind}", timeout=30)
+    with pytest.raises(ua.uaerrors.BadIdentityTokenRejected):
+        await client.connect()
+
+
+@pytest.mark.parametrize(
+    "data",
+    [b"MSGF\xff\xff\xff\x7f" + bytes(70_000), b"XYZF\x10" + bytes(11)],
+    ids=["endless", "unknown"],
+)
+async def test_nonsense_ends_only_its_own_connection(served, client, data):
+    reader, writer = await asyncio.open_connection(*served.bind)
+    with closing(writer):
+        writer.write(data)
+        (end,) = await asyncio.gather(asyncio.wait_for(reader.read(), 20), return_exceptions=True)
+    assert end == b"" or isinstance(end, ConnectionError)
+    assert await client.get_node("ns=2;s=UInt32").read_value() == 4
