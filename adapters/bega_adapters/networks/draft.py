@@ -175,10 +175,12 @@ class Draft:
             return self.file, "" if index is None else self._places[kind][index]
 
         noted = {problem.place for problem in self.problems}
+        # Neither a placeholder nor the lack of elements that were refused is a further problem.
         found = [
             replace(problem, remedy=source_remedy) if "no source" in problem.message else problem
             for problem in validation.problems(network, locate)
             if not (problem.place in noted and "NaN" in problem.message)
+            and not (noted and "no branch" in problem.message)
         ]
         raise_problems([*self.problems, *found])
         return network

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bega.errors import InputError, Problem
 from bega.network import Network
-from bega.validation import MAX_BRANCHES, MAX_BUSES, MAX_SWITCHES, quoted
+from bega.validation import MAX_BRANCHES, MAX_BUSES, MAX_SWITCHES, quoted, size_problems
 from bega_adapters.networks.native_rows import network_of
 from bega_adapters.tables import Table, raise_problems, read_table
 from bega_adapters.tables.reading import build_table
@@ -83,7 +83,7 @@ def read_workbook(path: Path) -> Network:
     titles = [*TABLES, *(f"{name}.csv" for name in TABLES)]
     sheets = {
         title.removesuffix(".csv"): rows
-        for title, rows in read_sheets(path, titles, max_rows=MAX_SWITCHES).items()
+        for title, rows in read_sheets(path, titles, max_rows=MAX_BRANCHES).items()
     }
 
     def read(name: str, layout: Layout) -> Table:
@@ -113,6 +113,8 @@ def _read(
             remedy = f"Add it, with the columns {','.join(layout.required)}"
             problems.append(Problem(f"there is no {holder.format(name)}", remedy, str(path)))
     raise_problems(problems)
+    counts = len(tables["buses"].rows), len(tables["branches"].rows)
+    raise_problems(size_problems(*counts, file=str(path)))
     return network_of(tables, meta.get("name", [default_name])[-1], meta.get("warning", []))
 
 

@@ -57,7 +57,7 @@ def build_table(
     records: Sequence[Sequence[str]],
     required: Sequence[str],
     optional: Sequence[str],
-    delimiter: str = ",",
+    delimiter: str = "",
 ) -> Table:
     """The table in these rows of cells."""
     _, header_index = _find_header(records, required, optional)

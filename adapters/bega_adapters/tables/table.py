@@ -36,6 +36,7 @@ class Table:
     extra: tuple[str, ...]
     """The headings, as written, of the columns not asked for."""
     delimiter: str
+    """Empty for a sheet of a workbook."""
     rows: list[Row] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -48,6 +49,8 @@ class Table:
 
     def _is_decimal_mark(self, mark: str, column: str) -> bool | None:
         """Whether the mark in `1,234` or `1.234` is decimal here; None if nothing settles it."""
+        if mark == "." and not self.delimiter:
+            return True
         if mark == "." and self.delimiter == ",":
             return None if "," in self._decimal_marks(column) else True
         used = frozenset().union(*map(self._decimal_marks, self.columns))

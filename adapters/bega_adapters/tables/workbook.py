@@ -13,6 +13,7 @@ from bega.errors import InputError
 from bega_adapters.text import MAX_FILE_BYTES, read_bytes, refusal
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_LAST_ROW = 2**20
 _MAX_CELLS = 50_000_000
 
 
@@ -29,13 +30,13 @@ def read_sheets(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not use
-            has_formulas = _inspect(path, content)
+            has_formulas = _inspect(path, content, max_rows)
             values = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             formulas = load_workbook(io.BytesIO(content), read_only=True) if has_formulas else None
             if not values.worksheets:
                 raise ValueError("no sheet of cells")
             return {
-                name: _rows(path, sheet, formulas[sheet.title] if formulas else None, max_rows)
+                name: _rows(path, sheet, formulas[sheet.title] if formulas else None)
                 for sheet in values.worksheets
                 if (name := sheet.title.strip().casefold()) and (only is None or name in only)
             }
@@ -46,17 +47,22 @@ def read_sheets(
         raise refusal(path, message, "Save it again as .xlsx, without a password") from None
 
 
-def _inspect(path: Path, content: bytes) -> bool:
-    """Whether the workbook has formulas. Refuses one that would swell in memory."""
+def _inspect(path: Path, content: bytes, max_rows: int) -> bool:
+    """Whether the workbook has formulas. Refuses one that is too large, before parsing."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
             message = f"the workbook unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB"
             raise refusal(path, message, "Save its sheets as CSV")
-        parts = (name for name in archive.namelist() if name.endswith(".xml"))
-        return any(_FORMULA.search(archive.read(name)) for name in parts)
+        has_formulas = False
+        for part in (archive.read(name) for name in archive.namelist() if name.endswith(".xml")):
+            if (rows := part.count(b"</row>")) > max_rows:
+                message = f"a sheet has {rows:,} rows, and the limit is {max_rows:,}"
+                raise refusal(path, message, "Delete the empty rows at its end, or split it")
+            has_formulas = has_formulas or bool(_FORMULA.search(part))
+        return has_formulas
 
 
-def _rows(path: Path, sheet: Any, with_formulas: Any, max_rows: int) -> list[list[str]]:
+def _rows(path: Path, sheet: Any, with_formulas: Any) -> list[list[str]]:
     file = f"{path}, sheet {sheet.title}"
     sheet.reset_dimensions()  # some writers state them wrongly, which would hide rows
     rows: list[list[str]] = []
@@ -65,7 +71,7 @@ def _rows(path: Path, sheet: Any, with_formulas: Any, max_rows: int) -> list[lis
     for cells in sheet.iter_rows():
         rows.append([_text(cell) for cell in cells])
         count += len(cells)
-        if len(rows) > max(max_rows, 2**20) or count > _MAX_CELLS:
+        if len(rows) > _LAST_ROW or count > _MAX_CELLS:
             raise refusal(file, "the sheet is past the size limit", "Split it by area")
         if with_formulas is not None:
             # A formula that gives empty text has the type "str"; one never computed has none.
@@ -99,6 +105,8 @@ def _text(cell: Any) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, int | float) and (cell.number_format or "").endswith("%"):
+        return f"{100 * value:g}%"  # as shown, so that 6% is never taken for 0.06 per cent
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
