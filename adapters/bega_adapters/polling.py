@@ -12,7 +12,7 @@ from bega_adapters.endpoints import Endpoint
 from bega_adapters.freezing import FreezeWatch
 from bega_adapters.points import Point
 from bega_adapters.readings import Reading, SourceStatus
-from bega_adapters.source import Poll, Source, describe
+from bega_adapters.source import Poll, Source, SourceError, describe
 from bega_adapters.source_settings import SourceSettings
 
 _FIRST_RETRY_S = 0.1
@@ -94,6 +94,8 @@ class Poller:
                 started_s = time.monotonic()
                 poll = await source.poll()
             except Exception as error:  # A library fed garbage may raise anything.
+                if not isinstance(error, SourceError | OSError):
+                    _log.debug("poll failed", source=self.status.name, exc_info=True)
                 self._report(url, "down", describe(error), None)
                 return
             _honour_cancellation()

@@ -48,4 +48,5 @@ def describe(error: BaseException) -> str:
         return os.strerror(error.errno).lower() + (f": {error.filename}" if error.filename else "")
     if isinstance(error, SourceError | OSError) and str(error):
         return str(error)
-    return f"{type(error).__name__}: {error}"
+    # Never its own words: those of a parser quote bytes that change at every attempt.
+    return f"the reply makes no sense ({type(error).__name__})"

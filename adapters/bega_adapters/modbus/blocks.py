@@ -2,21 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True, slots=True)
-class Span:
+class Span(NamedTuple):
     """Consecutive registers or bits of one unit."""
 
     unit: int
     table: str
     offset: int
-    count: int
+    size: int
 
     @property
     def end(self) -> int:
         """The first offset after it."""
-        return self.offset + self.count
+        return self.offset + self.size
 
     @property
     def is_registers(self) -> bool:
@@ -26,7 +26,7 @@ class Span:
     @property
     def reply_bytes(self) -> int:
         """How much data a reply must carry."""
-        return 2 * self.count if self.is_registers else (self.count + 7) // 8
+        return 2 * self.size if self.is_registers else (self.size + 7) // 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,9 +57,9 @@ class Block:
         """One value's part of the reply. Bits come as one byte, the first of them lowest."""
         start = value.offset - self.span.offset
         if value.is_registers:
-            return data[2 * start : 2 * (start + value.count)]
+            return data[2 * start : 2 * (start + value.size)]
         bits = int.from_bytes(data[start // 8 : start // 8 + 2], "little") >> start % 8
-        return bytes([bits & (1 << value.count) - 1])
+        return bytes([bits & (1 << value.size) - 1])
 
 
 def plan_blocks(
@@ -68,7 +68,7 @@ def plan_blocks(
     """Requests that cover the values and split none, even one that is wider than the limit."""
     runs: list[list[Span]] = []
     end = 0
-    for value in sorted(set(values), key=lambda v: (v.unit, v.table, v.offset, v.count)):
+    for value in sorted(set(values)):
         first = runs[-1][0] if runs else None
         if (
             first

@@ -9,7 +9,6 @@ import struct
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
@@ -141,8 +140,8 @@ class Link:
         # Some units keep silent on an address that they lack, so silence gets the original next.
         if unit not in self._ignores_probe:
             shortest = 1 if span.is_registers else 8
-            count = 1 if span.count > shortest else shortest + 1
-            probe = replace(span, offset=min(span.offset, 0x10000 - count), count=count)
+            count = 1 if span.size > shortest else shortest + 1
+            probe = span._replace(offset=min(span.offset, 0x10000 - count), size=count)
         self._ignores_probe.discard(unit)
         self._stray_units.discard(unit)
         try:
@@ -165,7 +164,7 @@ class Link:
         if self._endpoint.is_rtu:
             wire.buffer.clear()
         self._transaction = self._transaction % 0xFFFF + 1
-        request = struct.pack(">BHH", READ_FUNCTIONS[span.table], span.offset, span.count)
+        request = struct.pack(">BHH", READ_FUNCTIONS[span.table], span.offset, span.size)
         wire.transport.write(self._framer.encode(request, span.unit, self._transaction))
         sent_s = time.monotonic()
         try:

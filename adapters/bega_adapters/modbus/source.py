@@ -146,7 +146,7 @@ def _decode(place: _Place, heard: _Heard) -> Reading:
             (number,) = FORMATS.get(point.type, FORMATS["uint16"]).unpack(data)
         else:
             number = data[0]
-            raw = " ".join(str(number >> bit & 1) for bit in range(place.value.count))
+            raw = " ".join(str(number >> bit & 1) for bit in range(place.value.size))
         value = convert(point, number, _exponent(place, heard))
     except NoValueError as error:
         detail = str(error)

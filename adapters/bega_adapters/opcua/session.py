@@ -19,8 +19,11 @@ from cryptography import x509
 from bega_adapters import certificates
 from bega_adapters.endpoints import Endpoint
 from bega_adapters.opcua.security import Credentials, Identity, read_credentials
+from bega_adapters.opcua.values import Sample
 from bega_adapters.source import SourceError
 from bega_adapters.source_settings import SecurityPolicy, SourceSettings
+
+WANTS_ENCRYPTION = "to be encrypted, set certificate, private_key and server_certificate"
 
 _POLICIES = {
     name: getattr(security_policies, f"SecurityPolicy{name}") for name in get_args(SecurityPolicy)
@@ -79,15 +82,13 @@ class Session:
             await self._encrypt(credentials.own)
         if credentials.user:
             self._client.user_certificate, self._client.user_private_key = credentials.user
+        await self._greet()
         await self._open_channel()
         try:
             await self._client.create_session()
         except ua.UaError as error:
             if "No matching endpoints" in str(error):
-                raise SourceError(
-                    "the server wants an encrypted connection: "
-                    "set certificate, private_key and server_certificate"
-                ) from None
+                raise SourceError(f"the server has no such endpoint: {WANTS_ENCRYPTION}") from None
             raise
         finally:
             self._holds_slot = self.services.has_session
@@ -113,25 +114,21 @@ class Session:
 
         Otherwise a flapping link would fill the server with our sessions faster than they expire.
         """
-        try:
+        await self._greet()
+        self._holds_slot = False
+        with suppress(Exception):  # It may have expired, or the server restarted.
             await self._open_channel()
             self.services.rebind_authentication_token()
             await self._log_in()
-        except ua.UaError:
-            self._holds_slot = False  # It has expired, or the server has restarted.
-        except OSError:
-            # A server that has changed its certificate may drop us here for ever.
-            self._holds_slot = self._client.uaclient.protocol is None
-        finally:
-            await self.close()
+        await self.close()
 
-    async def read(self, nodes: Sequence[ua.ReadValueId]) -> list[ua.DataValue]:
+    async def read(self, nodes: Sequence[ua.ReadValueId]) -> list[Sample]:
         """The nodes' values with their status, in as many requests as the server needs."""
         if time.monotonic() - self._renewed_s > self._client.secure_channel_timeout / 2000:
             self._renewed_s = time.monotonic()
             await self._client.open_secure_channel(renew=True)
             self._client.uaclient.revolve_security_token()
-        values: list[ua.DataValue] = []
+        values: list[Sample] = []
         while len(values) < len(nodes):
             batch = list(nodes[len(values) : len(values) + self.max_nodes])
             request = ua.ReadParameters(
@@ -146,14 +143,23 @@ class Session:
                 continue
             if len(reply or ()) != len(batch):
                 raise SourceError("the server gave more or fewer values than were asked for")
-            values += reply
+            values += map(Sample.of, reply)
         return values
 
-    async def _open_channel(self) -> None:
-        self._client.uaclient.protocol = None
+    async def _greet(self) -> None:
         await self._client.connect_socket()
         await self._client.send_hello()
-        await self._client.open_secure_channel()
+
+    async def _open_channel(self) -> None:
+        try:
+            await self._client.open_secure_channel()
+        # Servers refuse by silence, by hanging up, or by a fault that trips an assertion.
+        except (AssertionError, OSError):
+            if self._credentials.own is None:
+                raise
+            raise SourceError(
+                "the server opens no secure channel: have it trust our certificate"
+            ) from None
         self._renewed_s = time.monotonic()
 
     async def _log_in(self) -> None:
@@ -165,7 +171,7 @@ class Session:
         # Encrypting to a wrong pin shows only as silence, so first see what the server presents.
         try:
             offers = await discover(self._endpoint, self._settings.timeout_s)
-        except (ua.UaError, ConnectionError) as error:
+        except (ua.UaError, ConnectionError, AssertionError) as error:
             if pinned is None or isinstance(error, ConnectionRefusedError):
                 raise
             offers = {wanted or "Basic256Sha256": [pinned]}  # It allows no plain channel at all.

@@ -12,9 +12,9 @@ from asyncua import ua
 from bega.errors import InputError
 from bega_adapters.endpoints import Endpoint
 from bega_adapters.opcua.addresses import Node, parse_node
-from bega_adapters.opcua.session import Session
+from bega_adapters.opcua.session import WANTS_ENCRYPTION, Session
 from bega_adapters.opcua.subscription import Subscription
-from bega_adapters.opcua.values import CLOCK_TOLERANCE, Heard, content, decode, is_set
+from bega_adapters.opcua.values import CLOCK_TOLERANCE, Moment, Sample, decode, is_set
 from bega_adapters.points import Point
 from bega_adapters.source import POINTS_PER_TURN, Poll, SourceError
 from bega_adapters.source_settings import SourceSettings
@@ -35,7 +35,8 @@ _REMEDIES = {
     "BadSecurityChecksFailed": _TRUST_US,
     "BadCertificateUntrusted": _TRUST_US,
     "BadCertificateInvalid": _TRUST_US,
-    "BadSecurityPolicyRejected": "check that the server allows this kind of connection",
+    "BadSecurityPolicyRejected": WANTS_ENCRYPTION,
+    "BadSecurityModeRejected": WANTS_ENCRYPTION,
     "BadUserAccessDenied": _LOGIN,
     "BadIdentityTokenRejected": _LOGIN,
     "BadIdentityTokenInvalid": _LOGIN,
@@ -72,11 +73,9 @@ class OpcUaSource:
         with _in_plain_words():
             if self._session and self._session.holds_slot:
                 await self._session.reclaim_slot()
-                if self._session.holds_slot:
-                    raise SourceError("the server cannot be reached")
             session = self._session = Session(self._settings, self._endpoint)
             await session.open()
-            limits = map(content, await session.read(_standard(_LIMITS)))
+            limits = await _read_standard(session, _LIMITS)
         session.max_nodes, self._items_per_call = (
             min(limit, session.max_nodes) if isinstance(limit, int) and limit else session.max_nodes
             for limit in limits
@@ -94,34 +93,36 @@ class OpcUaSource:
         poll = Poll(notices=self._session.warnings)
         with _in_plain_words():
             await self._check_server(self._session)
-            heard = await self._gather(self._session)
+            samples, moments = await self._gather(self._session)
         if self._skew:
             side = "ahead of" if self._skew > timedelta() else "behind"
             poll.notices.append(f"the server's clock is {side} ours; its timestamps are corrected")
         if self._subscription and self._subscription.refused:
             poll.notices.append(f"{self._subscription.refused} nodes are polled, not monitored")
         if self._heartbeat is not None:
-            poll.heartbeat = content(heard[self._heartbeat].value)
+            poll.heartbeat = samples[self._heartbeat].good_content
             if poll.heartbeat is None or poll.heartbeat != poll.heartbeat:  # NaN always differs.
                 poll.heartbeat = None
                 poll.notices.append("the heartbeat has no good value")
         max_age_s = self._settings.max_timestamp_age_s
         for count, (point, own, factor) in enumerate(self._points, 1):
-            scale = None if factor is None else heard[factor]
-            poll.readings[point] = decode(point, heard[own], scale, self._skew, max_age_s)
+            scale = None if factor is None else samples[factor]
+            poll.readings[point] = decode(
+                point, samples[own], scale, moments[own], self._skew, max_age_s
+            )
             if count % POINTS_PER_TURN == 0:
                 await asyncio.sleep(0)
         return poll
 
     async def _check_server(self, session: Session) -> None:
         asked = datetime.now(UTC)
-        uris, state, clock = map(content, await session.read(_standard(_HEALTH)))
+        uris, state, clock = await _read_standard(session, _HEALTH)
         answered = datetime.now(UTC)
         if isinstance(state, int) and state != ua.ServerState.Running:
             name = next((known.name for known in ua.ServerState if known == state), state)
             raise SourceError(f"the server's state is {name}, not Running")
         self._skew = timedelta()
-        if isinstance(clock, datetime) and is_set(clock):
+        if is_set(clock):
             skew = clock - min(max(clock, asked), answered)
             self._skew = skew if abs(skew) > CLOCK_TOLERANCE else timedelta()
         if not isinstance(uris, list):
@@ -153,38 +154,34 @@ class OpcUaSource:
             return f"the server has no namespace {uri}"
         return _value_of(node.identifier, indexes[uri])
 
-    async def _gather(self, session: Session) -> dict[int, Heard]:
-        heard: dict[int, Heard] = {}
-        wanted: dict[int, ua.ReadValueId] = {}
-        now, now_s = datetime.now(UTC), time.monotonic()
-        for number, target in enumerate(self._targets):
-            if isinstance(target, str):
-                heard[number] = Heard(target, now, now_s)
-            else:
-                wanted[number] = target
+    async def _gather(self, session: Session) -> tuple[dict[int, Sample], dict[int, Moment]]:
+        targets = dict(enumerate(self._targets))
+        samples = {n: Sample("bad", why) for n, why in targets.items() if isinstance(why, str)}
+        moments = dict.fromkeys(samples, Moment(datetime.now(UTC), time.monotonic()))
+        wanted = {n: node for n, node in targets.items() if not isinstance(node, str)}
         if self._settings.subscribe:
             if self._subscription is None:
                 self._subscription = Subscription(session, self._settings)
                 await self._subscription.start(wanted, self._items_per_call)
-            now, current_s = datetime.now(UTC), self._subscription.current_s()
-            for number, value in self._subscription.values.items():
-                if wanted.pop(number, None):
-                    heard[number] = Heard(value, now, current_s)
-        numbers = list(wanted)
+            moment = Moment(datetime.now(UTC), self._subscription.current_s())
+            samples |= self._subscription.values
+            moments |= dict.fromkeys(self._subscription.values, moment)
+        numbers = [number for number in wanted if number not in samples]
         while batch := numbers[: session.max_nodes]:
             del numbers[: len(batch)]
-            values = await session.read([wanted[number] for number in batch])
-            now, now_s = datetime.now(UTC), time.monotonic()
-            heard.update((n, Heard(v, now, now_s)) for n, v in zip(batch, values, strict=True))
-        return heard
+            found = await session.read([wanted[number] for number in batch])
+            samples.update(zip(batch, found, strict=True))
+            moments |= dict.fromkeys(batch, Moment(datetime.now(UTC), time.monotonic()))
+        return samples, moments
+
+
+async def _read_standard(session: Session, identifiers: tuple[int, ...]) -> list[object]:
+    samples = await session.read([_value_of(identifier, 0) for identifier in identifiers])
+    return [sample.good_content for sample in samples]
 
 
 def _value_of(identifier: object, namespace: int) -> ua.ReadValueId:
     return ua.ReadValueId(ua.NodeId(identifier, namespace), ua.AttributeIds.Value)
-
-
-def _standard(identifiers: tuple[int, ...]) -> list[ua.ReadValueId]:
-    return [_value_of(identifier, 0) for identifier in identifiers]
 
 
 @contextmanager

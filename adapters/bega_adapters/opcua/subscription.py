@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from asyncua import ua
 
 from bega_adapters.opcua.session import Session
+from bega_adapters.opcua.values import Sample
 from bega_adapters.source import SourceError
 from bega_adapters.source_settings import SourceSettings
 
@@ -18,7 +19,7 @@ class Subscription:
     """The latest value of each monitored node, by the number that the caller gave it."""
 
     def __init__(self, session: Session, settings: SourceSettings) -> None:
-        self.values: dict[int, ua.DataValue] = {}
+        self.values: dict[int, Sample] = {}
         self.refused = 0
         self._session = session
         self._settings = settings
@@ -72,7 +73,8 @@ class Subscription:
             self._sequence = message.SequenceNumber + 1
         for data in message.NotificationData or ():
             if isinstance(data, ua.DataChangeNotification):
-                self.values.update((i.ClientHandle, i.Value) for i in data.MonitoredItems or ())
+                for item in data.MonitoredItems or ():
+                    self.values[item.ClientHandle] = Sample.of(item.Value)
             elif isinstance(data, ua.StatusChangeNotification):
                 self._failure = f"the server has ended the subscription ({data.Status.name})"
         if not result.MoreNotifications:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import TypeGuard
 
 from asyncua import ua
 
@@ -17,75 +18,87 @@ _BITS = {"SByte": 8, "Int16": 16, "Int32": 32, "Int64": 64}
 
 
 @dataclass(frozen=True, slots=True)
-class Heard:
-    """A node's value, or why there is none, and when we learnt it."""
+class Sample:
+    """A node's value, flat: thousands of asyncua's nested ones make garbage collection stall."""
 
-    value: ua.DataValue | str
+    quality: Quality
+    detail: str = ""
+    content: object = None
+    type: str = ""
+    timestamp: datetime | None = None
+
+    @staticmethod
+    def of(data: ua.DataValue) -> "Sample":
+        """Good may be left unsaid on the wire."""
+        status, variant = data.StatusCode, data.Value or ua.Variant()
+        quality: Quality = "good"
+        detail = ""
+        if status and not status.is_good():
+            quality, detail = "uncertain" if status.is_uncertain() else "bad", status.name
+        timestamp = data.SourceTimestamp if is_set(data.SourceTimestamp) else None
+        return Sample(quality, detail, variant.Value, variant.VariantType.name, timestamp)
+
+    @property
+    def good_content(self) -> object:
+        """What the node holds, if its status is Good; otherwise None."""
+        return self.content if self.quality == "good" else None
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """When samples were last known to be current, by both of our clocks."""
+
     time: datetime
     monotonic_s: float
 
 
-def is_set(timestamp: object) -> bool:
+def is_set(timestamp: object) -> TypeGuard[datetime]:
     """Whether it is a time at all."""
     return isinstance(timestamp, datetime) and _EARLIEST_YEAR <= timestamp.year < 9999
 
 
-def content(value: ua.DataValue | str) -> object:
-    """What a node holds, if its status is Good; otherwise None."""
-    if isinstance(value, str) or (value.StatusCode and not value.StatusCode.is_good()):
-        return None
-    return value.Value.Value if value.Value else None
-
-
 def decode(
-    point: Point, heard: Heard, factor: Heard | None, skew: timedelta, max_age_s: float | None
+    point: Point,
+    sample: Sample,
+    factor: Sample | None,
+    moment: Moment,
+    skew: timedelta,
+    max_age_s: float | None,
 ) -> Reading:
     """`skew` is how far the server's clock is ahead. No timestamp makes a reading younger."""
-    data, time = heard.value, heard.time
-    value: float | None = None
-    quality: Quality = "bad"
-    raw = ""
-    try:
-        if isinstance(data, str):
-            raise NoValueError(data)
-        status, variant = data.StatusCode or ua.StatusCode(), data.Value or ua.Variant()
-        if variant.Value is not None:
-            raw = f"{variant.VariantType.name} {variant.Value!r:.40}"
-        if data.SourceTimestamp and is_set(data.SourceTimestamp):
-            time = min(time, data.SourceTimestamp - skew)
-        if status.is_bad():
-            raise NoValueError(status.name)
-        value = convert(point, _number(point, variant), _exponent(factor))
-        quality, detail = ("good", "") if status.is_good() else ("uncertain", status.name)
-    except NoValueError as error:
-        detail = str(error)
-    aged = max_age_s is not None and (heard.time - time).total_seconds() > max_age_s
+    quality, detail, value = sample.quality, sample.detail, None
+    time = min(moment.time, sample.timestamp - skew) if sample.timestamp else moment.time
+    raw = "" if sample.content is None else f"{sample.type} {sample.content!r:.40}"
+    if quality != "bad":
+        try:
+            value = convert(point, _number(point, sample), _exponent(factor))
+        except NoValueError as error:
+            quality, detail = "bad", str(error)
+    aged = max_age_s is not None and (moment.time - time).total_seconds() > max_age_s
     if aged and quality == "good" and point.is_analogue:
         quality, detail = "uncertain", "its source timestamp is older than max_timestamp_age_s"
     place = point.source, point.address, point.signal
-    return Reading(*place, value, quality, time, heard.monotonic_s, detail, raw)
+    return Reading(*place, value, quality, time, moment.monotonic_s, detail, raw)
 
 
-def _number(point: Point, variant: ua.Variant) -> float:
-    number: object = variant.Value
+def _number(point: Point, sample: Sample) -> float:
+    number = sample.content
     if number is None:
         raise NoValueError("the node has no value")
     if isinstance(number, list):
         raise NoValueError("the node holds an array, not one number")
     if not isinstance(number, int | float):
-        raise NoValueError(f"the node holds a {variant.VariantType.name}, not a number")
+        raise NoValueError(f"the node holds a {sample.type}, not a number")
     if isinstance(number, bool) and (point.is_analogue or point.type or point.bit):
         raise NoValueError("the node holds a Boolean, not a number")
-    if point.no_value_bits and isinstance(number, int):
-        pattern = number % 2 ** _BITS.get(variant.VariantType.name, 64)
-        if pattern in point.no_value_bits:
-            raise NoValueError("the device marks it as having no value")
+    if isinstance(number, int) and number % 2 ** _BITS.get(sample.type, 64) in point.no_value_bits:
+        raise NoValueError("the device marks it as having no value")
     return number
 
 
-def _exponent(factor: Heard | None) -> float:
+def _exponent(factor: Sample | None) -> float:
     if factor is None:
         return 0
-    if not isinstance(exponent := content(factor.value), int | float):
+    if not isinstance(exponent := factor.good_content, int | float):
         raise NoValueError("its scale factor has no good value")
     return exponent

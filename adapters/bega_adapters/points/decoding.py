@@ -59,14 +59,17 @@ def read_point(
     )
     # How the cells fit together can only be judged once each makes sense.
     sound = signal is not None and len(row.table.problems) == known_problems
-    if settings.endpoints[0].is_opcua:
-        point = _on_opcua(row, point)
+    if is_opcua := settings.endpoints[0].is_opcua:
+        _check_nodes(row, point)
     elif address := _modbus_address(row, "address"):
         point = _on_modbus(row, point, address, settings) if sound else point
     if sound:
         _check_meaning(row, point)
     if signal is None or len(row.table.problems) > known_problems:
         return None
+    if is_opcua:  # A node carries its own type and order, and has no unit.
+        kind = point.type if point.type == "double_point" else ""
+        return replace(point, type=kind, byte_order="ABCD", unit_id=None)
     return replace(point, type="") if point.type == "bit" else point
 
 
@@ -103,7 +106,7 @@ def _note(row: Row, error: ValueError, column: str) -> None:
     row.problem(message, remedy, column)
 
 
-def _on_opcua(row: Row, point: Point) -> Point:
+def _check_nodes(row: Row, point: Point) -> None:
     for column in ("address", "scale_address"):
         try:
             if row.text(column):
@@ -112,9 +115,6 @@ def _on_opcua(row: Row, point: Point) -> Point:
             _note(row, error, column)
     if point.bit is not None and not 0 <= point.bit <= 63:
         row.problem(f"there is no bit {point.bit}", "Give a bit from 0 to 63", "bit")
-    # A node carries its own type and order, and has no unit.
-    kind = point.type if point.type == "double_point" else ""
-    return replace(point, type=kind, byte_order="ABCD", unit_id=None)
 
 
 def _modbus_address(row: Row, column: str) -> Address | None:
@@ -190,6 +190,9 @@ def _check_meaning(row: Row, point: Point) -> None:
     else:
         foreign = {"scale": point.scale != 1, "offset": point.offset != 0}
         foreign["scale_address"] = bool(point.scale_address)
+        if point.type == "float64" and row.text("type").lower() == "double":
+            remedy = "Write double_point for two contacts, or float64"
+            row.problem(f"{row.text('type')!r} is ambiguous for a state", remedy, "type")
         remedy = "Empty the cell; to turn a state round, use the column invert"
     for column, given in foreign.items():
         if given:

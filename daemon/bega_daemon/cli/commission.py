@@ -1,0 +1,80 @@
+"""`bega init` and `bega check`."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from bega_daemon.cli.new_files import write_new
+
+
+def init_command(
+    network: Annotated[str, typer.Argument(help="A folder, a file or a bundled name.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Where to write site.toml and points.csv.")
+    ] = Path(),
+    protocol: Annotated[
+        Literal["modbus", "opcua"], typer.Option(help="How the field is read.")
+    ] = "modbus",
+) -> None:
+    """Write a commented site file, and a point list to fill in."""
+    from bega.cases import CASES
+    from bega_adapters.networks import read_network
+    from bega_daemon.cli.display import plain, stdout
+    from bega_daemon.commissioning.template import points_text, site_text
+
+    model = read_network(network)
+    if network not in CASES or Path(network).exists():
+        network = os.path.relpath(Path(network).resolve(), folder.resolve())
+    site, points, opcua = folder / "site.toml", folder / "points.csv", protocol == "opcua"
+    table = points_text(model, opcua=opcua)
+    write_new(
+        {
+            site: site_text(network, opcua=opcua).encode(errors="replace"),
+            # Without the mark, Excel reads UTF-8 as the local code page.
+            points: table.encode("utf-8" if table.isascii() else "utf-8-sig", "replace"),
+        }
+    )
+    example = "nsu=urn:scada;s=Feeder1.Amps" if opcua else "input:0 (with its type) or discrete:7"
+    for line in (
+        *(f"Warning: {warning}" for warning in model.warnings),
+        f"Wrote {site} and {points}. Next:",
+        "  1. Set the source's url in the site file.",
+        f"  2. Give each point that you have its address, such as {example}.",
+        "     Rows without one are passed over. Feeder heads and switches matter most.",
+        f"  3. bega check {shlex.quote(str(site))}",
+    ):
+        stdout.print(plain(line))
+
+
+def check_command(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")],
+    offline: Annotated[
+        bool, typer.Option("--offline", help="Check the files, and connect to nothing.")
+    ] = False,
+    problems: Annotated[
+        bool, typer.Option("--problems", help="List only the points that need a look.")
+    ] = False,
+) -> None:
+    """Check a site's files, read each point once, and say what looks wrong.
+
+    Exits with 1 if a source or a point fails, or if the data would allow no advice.
+    """
+    import asyncio
+
+    from bega.kernels import warm_up
+    from bega_daemon.cli import check_report
+    from bega_daemon.cli.display import announce_compiling
+    from bega_daemon.commissioning.check import check_field, warnings
+    from bega_daemon.site import load_site
+
+    site = load_site(site_file)
+    check_report.print_files(site, warnings(site))
+    if offline:
+        return
+    warm_up(announce_compiling)
+    findings = asyncio.run(check_field(site))
+    if not check_report.print_field(site, findings, only_problems=problems):
+        raise typer.Exit(1)
