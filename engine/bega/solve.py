@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
 
-from bega import validation
 from bega.advisory import Advisory, Method, Move, Note, SearchReport
 from bega.budget import Budget
 from bega.check.audit import broken_promise, standing, why_fixed
@@ -109,6 +108,7 @@ def _decide(
             return _infeasible(verdict, proposer, proposal), (), False
         stages: Sequence[Stage] = order(state, proposal.open)
         if not safe_only or all(map(passes, stages)):
+            _confirm(state, proposal.open, rules)
             return verdict.reconfigure(_operations(stages)), stages, proposal.proven
         with state.at(proposal.open):
             verdict.notes.append(notes.passed_over(_operations(stages), state.loss_kw))
@@ -119,9 +119,9 @@ def _decide(
         if not route.standing.acceptable:
             why = "No safe order of steps was found to a radial configuration within the limits"
             return verdict.no_feasible(why, None if route.standing.loops else target), (), False
-        _confirm(state, target, rules)
         if not route.stages:
             return verdict.hold("nothing better was found that can be reached safely"), (), False
+        _confirm(state, target, rules)
         return verdict.reconfigure(_operations(route.stages)), route.stages, False
 
 
@@ -161,7 +161,7 @@ def _confirm(state: State, target: Set[str], rules: Rules) -> None:
 def _present_state(
     network: Network, present: Set[str] | None, limits: Limits, problems: list[Problem]
 ) -> State:
-    if problems := validation.problems(network) + problems:
+    if problems := arguments.network_problems(network) + problems:
         raise InputError(problems)
     return State(network, present, limits)
 
@@ -214,7 +214,7 @@ def recheck(
     with state.following(operation.change for operation in operations):
         breaches = [*state.source_breaches, *(b for f in state.feeders for b in f.breaches[:1])]
         loops = standing(state, rules, len(moves)).loops
-        differs = disagreement(state)
+        differs = disagreement(state) if moves else None
     if differs:
         return verdict.no_advice(differs)
     subject = "The plan leaves" if moves else "The network has"

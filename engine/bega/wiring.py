@@ -24,8 +24,8 @@ class Tree:
     """Each bus and the branch that leads to it; a bus comes after the one that feeds it."""
     chords: list[int]
     """Further closed branches. Each makes a loop, or joins sources."""
-    stubs: list[int]
-    """Branches that are open at one end and live from this feeder."""
+    stubs: dict[int, int]
+    """Branches that are open at one end and live from this feeder, with their cuts."""
 
     @property
     def branches(self) -> list[int]:
@@ -105,12 +105,12 @@ class Wiring:
         if not (at_from or at_to):
             return None
         if cuts[head]:
-            return Tree([head], {}, [], [head])
+            return Tree([head], {}, [], {head: cuts[head]})
         if at_from and at_to:
-            return Tree([head], {}, [head], [])
+            return Tree([head], {}, [head], {})
 
         reached = [to_bus[head] if at_from else from_bus[head]]
-        heads, via, stubs = [head], {reached[0]: head}, []
+        heads, via, stubs = [head], {reached[0]: head}, {}
         chords: dict[int, None] = {}
         for bus in reached:
             inward = via[bus]
@@ -119,7 +119,7 @@ class Wiring:
                     continue
                 if cut := cuts[branch]:
                     if not cut & (FROM_END if from_bus[branch] == bus else TO_END):
-                        stubs.append(branch)
+                        stubs[branch] = cut
                     continue
                 other = from_bus[branch] + to_bus[branch] - bus
                 if is_source[other]:

@@ -124,9 +124,14 @@ def _open_sets(document: Document) -> Iterator[Text]:
 
 
 def _switches(label: str, switches: Sequence[str]) -> Text:
-    shown = ", ".join(switches[:_SWITCHES_SHOWN]) or "none"
+    shown = ", ".join(sorted(switches, key=_naturally)[:_SWITCHES_SHOWN]) or "none"
     more = len(switches) - _SWITCHES_SHOWN
     return plain(f"{label} {shown}" + (f" and {more:,} more (see the JSON)" if more > 0 else ""))
+
+
+def _naturally(name: str) -> str:
+    """Sorts S5 before S10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def _violations(document: Document) -> Iterator[RenderableType]:

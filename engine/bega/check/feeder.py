@@ -61,9 +61,9 @@ class Bounds:
         self.is_unrated = np.isnan(self._to_a)
         self.has_ratings = not self.is_unrated.all()
 
-    def loading_pct(self, solution: Solution) -> Floats:
+    def loading_pct(self, branches: Indices, solution: Solution) -> Floats:
         """Of each branch at its more loaded end; NaN without a rating."""
-        branches, flows = solution.branches, solution.flows
+        flows = solution.flows
         share: Floats = np.fmax(
             flows["i_from"] / self._from_a[branches], flows["i_to"] / self._to_a[branches]
         )
@@ -96,26 +96,28 @@ class Bounds:
 
 
 class FeederFlow:
-    """A feeder's shape and figures. It never changes, and is equal only to itself."""
+    """A feeder's shape and figures. Once solved it never changes. It equals only itself."""
 
-    def __init__(self, tree: Tree, solution: Solution | None, bounds: Bounds) -> None:
+    def __init__(self, tree: Tree) -> None:
         self.tree = tree
-        self.solution = solution
+        self.buses = np.array(list(tree.via), np.intp)
+        self.branches = np.array(tree.branches, np.intp)
+        self.solution: Solution | None = None
         """None if there is none; the figures are then those of an empty feeder."""
-        self.buses = solution.buses if solution else np.array(list(tree.via), np.intp)
-        self.branches = solution.branches if solution else np.array(tree.branches, np.intp)
         self.loss_kw, self.min_v_pu, self.max_v_pu = 0.0, math.inf, -math.inf
         self.max_loading_pct = math.nan
         self.breaches: list[Breach] = []
         """The worst first."""
-        if solution is None:
-            return
+
+    def take(self, solution: Solution, bounds: Bounds) -> None:
+        """Work out the figures from the feeder's power flow."""
+        self.solution = solution
         self.loss_kw = float((solution.flows["p_from"] + solution.flows["p_to"]).sum()) / 1e3
-        if tree.via:
+        if self.tree.via:
             self.min_v_pu, self.max_v_pu = float(solution.v_pu.min()), float(solution.v_pu.max())
             self.breaches += bounds.voltage_breaches(self.buses, solution.v_pu)
         if bounds.has_ratings:
-            loading_pct = bounds.loading_pct(solution)
+            loading_pct = bounds.loading_pct(self.branches, solution)
             self.max_loading_pct = float(np.fmax.reduce(loading_pct))
             self.breaches += bounds.overloads(self.branches, loading_pct)
         self.breaches.sort(reverse=True)

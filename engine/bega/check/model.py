@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,12 +37,18 @@ _OUTPUT = [ComponentType.node, ComponentType.generic_branch]
 class Solution:
     """The power flow of one feeder. Arrays follow its tree's `via` and `branches`."""
 
-    buses: Indices
-    branches: Indices
     v_pu: Floats
     angle_rad: Floats
     flows: NDArray[Any]
     """power-grid-model's branch output, in W, var and A, as entering at each end."""
+
+
+class _Span(NamedTuple):
+    """Where one feeder's buses and branches lie among those solved together."""
+
+    tree: Tree
+    buses: slice
+    branches: slice
 
 
 class Model:
@@ -77,24 +83,33 @@ class Model:
         self._z_size_pu = np.abs(self.z_pu)
         self._node_of = np.zeros(len(buses), np.intp)
 
-    def solve(self, trees: Sequence[Tree], cuts: Sequence[int]) -> list[Solution | None]:
-        """Each feeder's power flow, or None where it has no solution."""
+    def solve(self, trees: Sequence[Tree]) -> list[Solution | None]:
+        """Each feeder's power flow, or None where it has no solution.
+
+        The feeders may belong to different switch states. A call has a cost of its own, so it
+        pays to solve many at once.
+        """
         if not trees:
             return []
-        if solutions := self._solve_together(trees, cuts):
+        if solutions := self._solve_together(trees):
             return [*solutions]
         if len(trees) == 1:
             return [None]
         half = len(trees) // 2
-        return self.solve(trees[:half], cuts) + self.solve(trees[half:], cuts)
+        return self.solve(trees[:half]) + self.solve(trees[half:])
 
-    def _solve_together(self, trees: Sequence[Tree], cuts: Sequence[int]) -> list[Solution] | None:
+    def _solve_together(self, trees: Sequence[Tree]) -> list[Solution] | None:
         buses = np.array([bus for tree in trees for bus in tree.via], np.intp)
-        live = [branch for tree in trees for branch in tree.branches]
-        branches = np.array(live, np.intp)
-        data = self._input(buses, branches, np.array([cuts[branch] for branch in live]))
+        branches = np.array([branch for tree in trees for branch in tree.branches], np.intp)
+        spans = []
+        at = on = slice(0, 0)
+        for tree in trees:
+            at = slice(at.stop, at.stop + len(tree.via))
+            on = slice(on.stop, on.stop + len(tree.via) + len(tree.chords) + len(tree.stubs))
+            spans.append(_Span(tree, at, on))
+        data = self._input(buses, branches, spans)
         lines = data[ComponentType.generic_branch]
-        stiff = self._raise_least_impedances(trees, branches, lines)
+        stiff = self._raise_least_impedances(branches, spans, lines)
         try:
             result = PowerGridModel(data).calculate_power_flow(
                 error_tolerance=_TOLERANCE_PU,
@@ -111,25 +126,23 @@ class Model:
             drop_v = flows["i_to"][stiff] * lines["x1"][stiff] * np.sqrt(3)
             if (drop_v / self.kv[self.ends[1, branches[stiff]]] / 1e3 > _SHORT_CIRCUIT_PU).any():
                 return None
+        return [Solution(v_pu[at], angle_rad[at], flows[on]) for _, at, on in spans]
 
-        solutions = []
-        at = on = slice(0, 0)
-        for tree in trees:
-            at = slice(at.stop, at.stop + len(tree.via))
-            on = slice(on.stop, on.stop + len(tree.via) + len(tree.chords) + len(tree.stubs))
-            solutions.append(Solution(buses[at], branches[on], v_pu[at], angle_rad[at], flows[on]))
-        return solutions
+    def _input(self, buses: Indices, branches: Indices, spans: Sequence[_Span]) -> dict[Any, Any]:
+        ends = self.ends[:, branches]
+        end_nodes, cuts = np.empty_like(ends), np.zeros_like(branches)
+        for tree, at, on in spans:
+            self._node_of[buses[at]] = np.arange(at.start, at.stop)
+            end_nodes[:, on] = self._node_of[ends[:, on]]
+            if tree.stubs:
+                cuts[on.stop - len(tree.stubs) : on.stop] = list(tree.stubs.values())
 
-    def _input(self, buses: Indices, branches: Indices, cuts: Indices) -> dict[Any, Any]:
         # A branch end that is open or at a source gets a node of its own. So each feeder is an
         # island, and a line open at one end stays charged from the other.
-        ends = self.ends[:, branches]
         is_open = (cuts & np.array([[FROM_END], [TO_END]])) != 0
         is_own = is_open | self._is_source[ends]
         own_buses = ends[is_own]
         node_ids = np.arange(len(buses) + len(own_buses))
-        self._node_of[buses] = node_ids[: len(buses)]
-        end_nodes = self._node_of[ends]
         end_nodes[is_own] = node_ids[len(buses) :]
 
         nodes = _rows(ComponentType.node, len(node_ids))
@@ -170,20 +183,23 @@ class Model:
         return data
 
     def _raise_least_impedances(
-        self, trees: Sequence[Tree], branches: Indices, lines: NDArray[Any]
+        self, branches: Indices, spans: Sequence[_Span], lines: NDArray[Any]
     ) -> Indices | None:
         """Give branches of next to no impedance their least reactance; return their positions."""
         size_pu = self._z_size_pu[branches]
         if size_pu.min() >= _LEAST_PU + _LEAST_SHARE * size_pu.sum():
             return None
-        from_source_pu = np.zeros(len(self.kv))
-        for tree in trees:
-            reach: dict[int, float] = {}
-            sizes = self._z_size_pu[list(tree.via.values())].tolist()
-            for (bus, branch), size in zip(tree.via.items(), sizes, strict=True):
-                reach[bus] = reach.get(self.wiring.far_end(branch, bus), 0.0) + size
-            from_source_pu[list(reach)] = list(reach.values())
-        least_pu = _LEAST_PU + _LEAST_SHARE * from_source_pu[self.ends[:, branches]].max(axis=0)
+        wiring = self.wiring
+        from_source_pu = []
+        for tree, _, on in spans:
+            reach_pu: dict[int, float] = {}
+            for (bus, branch), size in zip(tree.via.items(), size_pu[on].tolist(), strict=False):
+                reach_pu[bus] = reach_pu.get(wiring.far_end(branch, bus), 0.0) + size
+            from_source_pu += [
+                max(reach_pu.get(wiring.from_bus[b], 0.0), reach_pu.get(wiring.to_bus[b], 0.0))
+                for b in tree.branches
+            ]
+        least_pu = _LEAST_PU + _LEAST_SHARE * np.array(from_source_pu)
         stiff = np.flatnonzero(size_pu < least_pu)
         lines["x1"][stiff] = least_pu[stiff] * self._base_ohm[branches[stiff]]
         return stiff

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -76,13 +76,16 @@ class State:
         self._slot_of_bus = np.full(len(network.buses), _NONE)
         self._slot_of_branch = np.full(len(network.branches), _NONE)
         self._changes: dict[object, Change] = {}
+        self._unsolved: list[FeederFlow] = []
 
         sources = np.array(wiring.sources, np.intp)
         source_pu = self.model.source_pu[sources]
         self.source_breaches = sorted(self.bounds.voltage_breaches(sources, source_pu))[::-1]
         self._totals[_MIN_V, -1] = source_pu.min(initial=math.inf)
         self._totals[_MAX_V, -1] = source_pu.max(initial=-math.inf)
-        self._replace((), self._solve(wiring.heads))
+        feeders = self._trace(wiring.heads)
+        self._solve_traced()
+        self._replace((), feeders)
 
     @property
     def feeders(self) -> list[FeederFlow]:
@@ -129,7 +132,21 @@ class State:
 
     def change(self, switches: Iterable[str]) -> Change:
         """What moving all these switches to their other position would do."""
-        moved = frozenset(switches)
+        change = self._traced_change(frozenset(switches))
+        self._solve_traced()
+        return change
+
+    def foresee(self, switches: Sequence[str]) -> None:
+        """Solve the states after each of these moves together, which is faster than in turn."""
+        changes = []
+        for switch in switches:
+            changes.append(self._traced_change(frozenset([switch])))
+            self.apply(changes[-1])
+        for change in reversed(changes):
+            self.undo(change)
+        self._solve_traced()
+
+    def _traced_change(self, moved: frozenset[str]) -> Change:
         branches = sorted({self.wiring.branch_of[switch] for switch in moved})
         old = tuple(dict.fromkeys(f for branch in branches for f in self.feeders_around(branch)))
         on = self.wiring.switches_on
@@ -139,10 +156,8 @@ class State:
         heads = {head for feeder in old for head in feeder.tree.heads}
         heads.update(branch for branch in branches if branch in self._slot_of_head)
         self._toggle(moved)
-        try:
-            change = Change(moved, old, self._solve(heads))
-        finally:
-            self._toggle(moved)
+        change = Change(moved, old, self._trace(heads))
+        self._toggle(moved)
         # The key does not tell how a dead section is switched inside.
         if not any(map(self.is_dead, branches)):
             self._changes[key] = change
@@ -183,11 +198,19 @@ class State:
             branch = self.wiring.branch_of[switch]
             self.cuts[branch] = self.wiring.cut(branch, self.open)
 
-    def _solve(self, heads: Iterable[int]) -> tuple[FeederFlow, ...]:
-        trees = self.wiring.trace(heads, self.cuts)
-        self.work += _CALL_WORK + sum(len(tree.via) for tree in trees)
-        solved = zip(trees, self.model.solve(trees, self.cuts), strict=True)
-        return tuple(FeederFlow(tree, solution, self.bounds) for tree, solution in solved)
+    def _trace(self, heads: Iterable[int]) -> tuple[FeederFlow, ...]:
+        feeders = tuple(map(FeederFlow, self.wiring.trace(heads, self.cuts)))
+        self._unsolved += feeders
+        return feeders
+
+    def _solve_traced(self) -> None:
+        if feeders := self._unsolved:
+            self._unsolved = []
+            self.work += _CALL_WORK + sum(len(feeder.buses) for feeder in feeders)
+            solutions = self.model.solve([feeder.tree for feeder in feeders])
+            for feeder, solution in zip(feeders, solutions, strict=True):
+                if solution:
+                    feeder.take(solution, self.bounds)
 
     def _replace(self, old: Iterable[FeederFlow], new: Iterable[FeederFlow]) -> None:
         for feeder in old:

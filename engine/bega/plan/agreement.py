@@ -13,18 +13,24 @@ _VOLTAGE_PU = 1e-4
 _LOSS_SHARE, _LOSS_KW = 1e-3, 0.01
 
 
-def disagreement(state: State, claimed_loss_kw: float | None = None) -> str | None:
-    """How the two power flows differ on the state, if they do. It completes "... because"."""
-    network = state.network
+def loss_disagreement(state: State, sweep_kw: float) -> str | None:
+    """How the state's loss differs from the sweep's, if it does. It completes "... because"."""
     if math.isnan(loss_kw := state.loss_kw):
         return "power-grid-model finds no solution for the proposed state"
+    if not abs(sweep_kw - loss_kw) <= _LOSS_KW + _LOSS_SHARE * loss_kw:
+        return f"the sweep gives a loss of {sweep_kw:.3f} kW and power-grid-model {loss_kw:.3f}"
+    return None
+
+
+def disagreement(state: State) -> str | None:
+    """As `loss_disagreement`, from a new sweep and with every bus voltage compared too."""
+    network = state.network
     try:
         flow = power_flow(network, state.open)
     except NotConvergedError:
-        return "power-grid-model solves a state for which the sweep does not converge"
-    for who, other_kw in (("sweep", flow.loss_kw), ("search", claimed_loss_kw)):
-        if other_kw is not None and not abs(other_kw - loss_kw) <= _LOSS_KW + _LOSS_SHARE * loss_kw:
-            return f"the {who} gives a loss of {other_kw:.3f} kW and power-grid-model {loss_kw:.3f}"
+        return "the sweep does not converge on the proposed state"
+    if differs := loss_disagreement(state, flow.loss_kw):
+        return differs
     v_pu = state.model.source_pu.copy()
     for feeder in state.feeders:
         if feeder.solution:

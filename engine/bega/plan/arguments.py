@@ -2,15 +2,23 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import fields
 from numbers import Integral, Real
+from operator import attrgetter
 from typing import get_args
 
+from bega import validation
 from bega.advisory import Method
 from bega.errors import InputError, Problem
-from bega.network import Network
+from bega.network import Bus, Network
 from bega.rules import Limits, Rules
 
 MAX_SEED = 2**63 - 1
+
+_PLAUSIBLE_KVA = 1e8
+_POWERS = {"p_kw", "q_kvar", "gen_kw", "gen_kvar"}
+_BESIDE_POWER = attrgetter(*(field.name for field in fields(Bus) if field.name not in _POWERS))
+_last_sound: list[object] = []
 
 
 def problems(
@@ -28,6 +36,21 @@ def problems(
         *_rule_problems(network, rules),
         *_search_problems(method, seed, time_limit_s, patience),
     ]
+
+
+def network_problems(network: Network) -> list[Problem]:
+    """As `bega.validation.problems`, but quick for the last sound network with other loads."""
+    layout = (
+        network.branches,
+        network.switches,
+        [_BESIDE_POWER(bus) for bus in network.buses],
+    )
+    if layout in _last_sound and all(abs(bus.net_kva) < _PLAUSIBLE_KVA for bus in network.buses):
+        return []
+    found = validation.problems(network)
+    if not found:
+        _last_sound[:] = [layout]
+    return found
 
 
 def _limit_problems(limits: Limits) -> Iterator[Problem]:

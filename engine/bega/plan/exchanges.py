@@ -108,6 +108,7 @@ def attempt(
 
     `closes` were made just before, and their loops are not open yet.
     """
+    state.foresee(switches)
     done: list[Operation] = []
     for switch in switches:
         operation = judge(state, switch, closes)

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from bega.advisory import Method
 from bega.budget import Budget
 from bega.check.audit import Standing, broken_promise, standing
 from bega.check.state import State
 from bega.check.steps import describe
-from bega.plan.agreement import disagreement
+from bega.plan.agreement import loss_disagreement
 from bega.rules import Rules
 from bega.search import search
 
@@ -38,7 +38,7 @@ class Proposer:
     seed: int
     budget: Budget
     patience: float
-    hints: Sequence[frozenset[str]] = field(default=())
+    hints: Sequence[frozenset[str]] = ()
 
     def propose(
         self, rules: Rules, *, prove: bool = False, hints: Iterable[frozenset[str]] = ()
@@ -68,7 +68,7 @@ class Proposer:
                 raise RejectedError(f"the proposed configuration {broken}")
             operations = len(state.open ^ found.open)
             with state.at(found.open):
-                if differs := disagreement(state, found.loss_kw):
+                if differs := loss_disagreement(state, found.loss_kw):
                     raise RejectedError(differs)
                 breaches = [feeder.breaches[0] for feeder in state.feeders if feeder.breaches]
                 if found.feasible and breaches:

@@ -130,7 +130,7 @@ def test_a_long_list_of_violations_is_cut_on_steps_and_says_so():
     assert open.violations_omitted == len(everything) - 20
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize("seed", [0, 2, 5])  # In 5, the greedy order meets a dead end.
 def test_an_order_in_which_all_steps_pass_is_found_whenever_there_is_one(seed):
     network = rated_at_random(seed)
     reachable = safely_reachable(network)
