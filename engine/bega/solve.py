@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from bega.advisory import Advisory, Method, Move, Note, SearchReport
 from bega.budget import Budget
+from bega.check.arguments import require_sound
 from bega.check.audit import broken_promise, standing, why_fixed
 from bega.check.state import State
 from bega.check.steps import Operation, describe
-from bega.errors import InputError, NotConvergedError, Problem
+from bega.errors import NotConvergedError
 from bega.kernels import warm_up
 from bega.network import Network
-from bega.plan import arguments, notes
+from bega.plan import notes
 from bega.plan.agreement import disagreement
 from bega.plan.exchanges import Stage, attempt, moved, passes
 from bega.plan.order import order
@@ -24,15 +25,13 @@ from bega.wording import counted, in_passing
 
 __all__ = ["recheck", "solve"]
 
-_LIMITS, _RULES, _ANY_SWITCH = Limits(), Rules(), Rules(allow_manual=True)
-
 
 def solve(
     network: Network,
     *,
     present: Set[str] | None = None,
-    limits: Limits = _LIMITS,
-    rules: Rules = _RULES,
+    limits: Limits = Limits(),
+    rules: Rules = Rules(),
     method: Method = "hybrid",
     seed: int = 0,
     budget: Budget | None = None,
@@ -59,9 +58,8 @@ def solve(
     """
     budget = budget or Budget()
     with budget.paused():
-        limit_s = budget.time_limit_s
-        problems = arguments.problems(network, limits, rules, method, seed, limit_s, patience)
-        state = _present_state(network, present, limits, problems)
+        require_sound(network, limits, rules, method, seed, budget.time_limit_s, patience)
+        state = State(network, present, limits)
         try:
             verdict = Verdict(state, rules)
         except NotConvergedError as error:
@@ -102,7 +100,7 @@ def _decide(
         now, best = standing(state, proposer.rules, 0), proposal.standing
         if now.acceptable and now <= best:
             optimal = proposal.proven and best.acceptable
-            why = "no configuration is better" if optimal else "nothing better was found"
+            why = "no allowed configuration is better" if optimal else "nothing better was found"
             return verdict.hold(why), (), optimal
         if not best.acceptable or not fits(best.operations, rules):
             return _infeasible(verdict, proposer, proposal), (), False
@@ -158,21 +156,13 @@ def _confirm(state: State, target: Set[str], rules: Rules) -> None:
             raise RejectedError(differs)
 
 
-def _present_state(
-    network: Network, present: Set[str] | None, limits: Limits, problems: list[Problem]
-) -> State:
-    if problems := arguments.network_problems(network) + problems:
-        raise InputError(problems)
-    return State(network, present, limits)
-
-
 def recheck(
     network: Network,
     present: Set[str] | None,
     moves: Iterable[Move],
-    limits: Limits = _LIMITS,
+    limits: Limits = Limits(),
     *,
-    rules: Rules = _ANY_SWITCH,
+    rules: Rules = Rules(allow_manual=True),
     just_closed: str | None = None,
 ) -> Advisory:
     """Check the remaining moves of a plan, in their order, against these loads. No search is made.
@@ -188,7 +178,8 @@ def recheck(
         InputError: with every problem in the network and the arguments.
     """
     moves = tuple(moves)
-    state = _present_state(network, present, limits, arguments.problems(network, limits, rules))
+    require_sound(network, limits, rules)
+    state = State(network, present, limits)
     network.open_set([switch for _, switch in moves] + ([just_closed] if just_closed else []))
     try:
         verdict = Verdict(state, rules)

@@ -8,7 +8,6 @@ import typer
 
 from bega.advisory import Method, to_json
 from bega.budget import Budget
-from bega.errors import InputError
 from bega.rules import Limits, Rules
 
 _DEFAULTS = Limits()
@@ -30,11 +29,17 @@ def solve_command(
         typer.Option(metavar="SECONDS", help="Stop searching then, and give the best so far."),
     ] = None,
     v_min: Annotated[
-        float, typer.Option(metavar="PU", help="Lowest voltage allowed.")
-    ] = _DEFAULTS.v_min_pu,
+        float | None,
+        typer.Option(
+            metavar="PU", help="Lowest voltage allowed.", show_default=f"{_DEFAULTS.v_min_pu:.2f}"
+        ),
+    ] = None,
     v_max: Annotated[
-        float, typer.Option(metavar="PU", help="Highest voltage allowed.")
-    ] = _DEFAULTS.v_max_pu,
+        float | None,
+        typer.Option(
+            metavar="PU", help="Highest voltage allowed.", show_default=f"{_DEFAULTS.v_max_pu:.2f}"
+        ),
+    ] = None,
     max_operations: Annotated[
         int | None, typer.Option(metavar="N", help="Each opening and each closing counts one.")
     ] = None,
@@ -68,19 +73,23 @@ def solve_command(
 
     Exit status: 0 done, 1 no feasible configuration, 2 bad input or no advice.
     """
-    from bega.plan import arguments
-    from bega_adapters.networks import read_network
+    from bega.check.arguments import require_sound
+    from bega_adapters.networks import read_network, yield_to_general_limits
 
     model = read_network(network)
-    limits = Limits(v_min_pu=v_min, v_max_pu=v_max, max_angle_deg=max_angle)
+    model = yield_to_general_limits(model, v_min=v_min is not None, v_max=v_max is not None)
+    limits = Limits(
+        v_min_pu=_DEFAULTS.v_min_pu if v_min is None else v_min,
+        v_max_pu=_DEFAULTS.v_max_pu if v_max is None else v_max,
+        max_angle_deg=max_angle,
+    )
     rules = Rules(
         locked=frozenset(switch.strip() for switch in lock or ()),
         max_operations=max_operations,
         allow_manual=allow_manual,
     )
     # `solve` checks these too, but a slip of the finger should not wait for the compiler.
-    if problems := arguments.problems(model, limits, rules, method, seed, time_limit):
-        raise InputError(problems)
+    require_sound(model, limits, rules, method, seed, time_limit)
     if tradeoff is None:
         is_small = len(model.buses) <= _CHEAP_TRADEOFF_BUSES
         tradeoff = is_small and method == "hybrid" and time_limit is None

@@ -1,4 +1,4 @@
-"""What is wrong with the settings of a request, in words that suit flags and library alike."""
+"""What is wrong with a request, in words that suit flags and library alike."""
 
 import math
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _BESIDE_POWER = attrgetter(*(field.name for field in fields(Bus) if field.name n
 _last_sound: list[object] = []
 
 
-def problems(
+def require_sound(
     network: Network,
     limits: Limits,
     rules: Rules,
@@ -29,16 +29,19 @@ def problems(
     seed: int = 0,
     time_limit_s: float | None = None,
     patience: float = 1.0,
-) -> list[Problem]:
-    """Everything that is wrong with them; empty if they can be used."""
-    return [
+) -> None:
+    """Raise `InputError` with everything that is wrong with the network and the settings."""
+    problems = [
+        *_network_problems(network),
         *_limit_problems(limits),
         *_rule_problems(network, rules),
         *_search_problems(method, seed, time_limit_s, patience),
     ]
+    if problems:
+        raise InputError(problems)
 
 
-def network_problems(network: Network) -> list[Problem]:
+def _network_problems(network: Network) -> list[Problem]:
     """As `bega.validation.problems`, but quick for the last sound network with other loads."""
     layout = (
         network.branches,

@@ -1,0 +1,69 @@
+"""What checking and ordering cost beside the search, on a small network and on large ones.
+
+python -m benchmarks.planning NETWORKS_FOLDER [--copies N]
+"""
+
+import argparse
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from bega.budget import Budget
+from bega.cases import case
+from bega.network import Network
+from bega.solve import recheck, solve
+from bega_adapters.networks import read_network
+
+
+def side_by_side(network, copies):
+    """One network of several copies, whose ids begin with the copy's number."""
+
+    def renamed(elements, *names):
+        return tuple(
+            replace(element, **{name: f"{copy}/{getattr(element, name)}" for name in names})
+            for copy in range(copies)
+            for element in elements
+        )
+
+    return Network(
+        renamed(network.buses, "id"),
+        renamed(network.branches, "id", "from_bus", "to_bus"),
+        renamed(network.switches, "id", "branch"),
+    )
+
+
+def small(repeats=200):
+    network = case("ieee69")
+    advisory = solve(network, prove=False)
+    moves = [(step.action, step.switch) for step in advisory.steps]
+    for what, present, plan in (("one state", set(advisory.open), []), ("six steps", None, moves)):
+        started_s = time.process_time()
+        for _ in range(repeats):
+            recheck(network, present, plan)
+        print(f"ieee69, {what}: {(time.process_time() - started_s) / repeats * 1e3:.1f} ms")
+
+
+def large(network, copies):
+    best = solve(network, budget=Budget(1, clock=time.process_time), prove=False).open
+    for count in (1, copies):
+        whole = side_by_side(network, count)
+        hint = frozenset(f"{copy}/{switch}" for copy in range(count) for switch in best)
+        started_s = time.process_time()
+        budget = Budget(clock=time.process_time)
+        advisory = solve(whole, hints=[hint], patience=0, prove=False, budget=budget)
+        checks_s = time.process_time() - started_s - advisory.search.seconds
+        print(f"{len(whole.buses):,} buses, {len(advisory.steps):,} steps: {checks_s:.2f} s")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("networks", type=Path, help="the folder that holds reds10560")
+    parser.add_argument("--copies", type=int, default=10)
+    arguments = parser.parse_args()
+    print("Processor time outside the search", flush=True)
+    small()
+    large(read_network(arguments.networks / "reds10560"), arguments.copies)
+
+
+if __name__ == "__main__":
+    main()
