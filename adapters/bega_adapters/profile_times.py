@@ -21,7 +21,11 @@ _FORMS = "Write a time as 06:15, 2030-01-31 06:15 or 375 min"
 
 def read_times_s(table: Table) -> list[float]:
     """Seconds from the first row, by the `time` and any `date` column. Notes its problems."""
-    cells = [f"{row.text('date')} {row.required_text('time')}".strip() for row in table.rows]
+    cells = [
+        # A workbook keeps a date as its midnight.
+        f"{row.text('date').removesuffix('T00:00:00')} {row.required_text('time')}".strip()
+        for row in table.rows
+    ]
     plain = [" ".join(unicodedata.normalize("NFKC", cell).casefold().split()) for cell in cells]
     day_first = [_parse(cell, day_first=True) for cell in plain]
     month_first = day_first

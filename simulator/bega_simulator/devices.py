@@ -127,10 +127,13 @@ class OpcuaDevice(Device):
         self._namespaces = [NAMESPACE]
         self._server = await stack.enter_async_context(
             opcua_server(
-                "bega simulator", self.listener.bind, max_nodes_per_read=_MAX_NODES_PER_READ
+                "bega simulator",
+                self.listener.bind,
+                self._root,
+                NAMESPACE,
+                max_nodes_per_read=_MAX_NODES_PER_READ,
             )
         )
-        await self._server.define(self._root, self._namespaces)
 
     async def show(self, values: Floats, heartbeat: int) -> None:
         self._values, self._heartbeat = values, heartbeat % 2**32

@@ -28,8 +28,7 @@ def tree(many=600):
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def served():
     bind = Bind("127.0.0.1", 0)
-    async with opcua_server("test", bind, max_nodes_per_read=50) as server:
-        await server.define(tree(), ["urn:test"])
+    async with opcua_server("test", bind, tree(), "urn:test", max_nodes_per_read=50) as server:
         listener = Listener(server.new_connection, bind, max_clients=8)
         await listener.open()
         with closing(listener):
@@ -96,6 +95,18 @@ async def test_subscribers_follow_values_and_quality_through_a_new_tree(
     await served.server.changed()
     await until(lambda: seen == {"Double": (5.0, "Good"), "n599": (599, "Good")})
     assert len(await client.nodes.objects.get_children(nodeclassmask=ua.NodeClass.Object)) == 4
+    await subscription.delete()
+
+
+async def test_a_deadband_does_not_hide_bad_quality(served, client, monkeypatch):
+    seen = []
+    handler = SimpleNamespace(datachange_notification=lambda _, value, __: seen.append(value))
+    subscription = await client.create_subscription(0.001, handler)
+    await subscription.deadband_monitor(client.get_node("ns=2;s=Double"), 100)
+    await until(lambda: seen == [3])
+    monkeypatch.setitem(VALUES, "Double", None)
+    await served.server.changed()
+    await until(lambda: seen == [3, None], 20)
     await subscription.delete()
 
 

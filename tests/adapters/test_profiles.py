@@ -1,11 +1,13 @@
 """Profiles: the built-in ones, and tables as people save them."""
 
 from dataclasses import replace
+from datetime import date, time
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from openpyxl import Workbook
 
 from bega.errors import InputError
 from bega.network import Bus, Network
@@ -108,6 +110,15 @@ def test_a_spreadsheet_export(read):
     assert read(text, "utf-16").at(450).load_kva[1] == 100 + 50j
 
 
+def test_a_workbook_with_dates_and_times(tmp_path):
+    book = Workbook()
+    book.active.append(["date", "time", "load"])
+    book.active.append([date(2030, 1, 31), time(23, 45), 1])
+    book.active.append([date(2030, 2, 1), time(0, 0), 2])
+    book.save(tmp_path / "loads.xlsx")
+    assert load_profile(tmp_path / "loads.xlsx", NETWORK).at(900).load_kva[1] == 200 + 100j
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -124,21 +135,24 @@ def test_a_spreadsheet_export(read):
         ("time,p_kw:7\n00:00,1", "the network has no bus '7'"),
         ("time,load,p_mw:007\n00:00,1,1", "this quantity is unknown"),
         ("time,p_kw:007,load:007\n00:00,1,1", "sets the same"),
-        ("time,p_kw:007,p_kw:007\n00:00,1,2", "two columns|sets the same"),
+        ("time,p_kw:007,p_kw:007\n00:00,1,2", "sets the same"),
     ],
 )
 def test_what_is_wrong_is_named(read, text, message):
-    with pytest.raises(InputError, match=f"loads.csv.*({message})"):
+    with pytest.raises(InputError, match=f"loads.csv.*{message}"):
         read(text)
 
 
 def test_an_unknown_name_lists_the_known():
-    with pytest.raises(InputError, match="no profile 'week'. Use steady, day or the path"):
+    with pytest.raises(InputError, match=r"no profile 'week'\. Use steady, day or the path"):
         load_profile("week", NETWORK)
 
 
-TIMES = st.from_regex(
-    r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} )?\d\d?:\d\d( pm|Z|\+\d\d)?|\d+ ?h|", fullmatch=True
+TIMES = st.builds(
+    "{}{}{}".format,
+    st.sampled_from(["", "2030-01-02 ", "1/2/30 ", "0.0.0 ", "9999-12-31T"]),
+    st.sampled_from(["", "0:00", "00:15", "13:00", "99999:59:59,9", "2 h", "٣:00"]),
+    st.sampled_from(["", " pm", "Z", "-99:59"]),
 )
 
 

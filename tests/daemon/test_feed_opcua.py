@@ -1,8 +1,9 @@
-"""The OPC UA feed, encrypted. Node ids are spelled out here, since clients rely on them for ever."""
+"""The OPC UA feed, encrypted. Node ids are spelled out, since clients rely on them for ever."""
 
+import asyncio
 import json
 import shutil
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from types import SimpleNamespace
@@ -11,12 +12,13 @@ import pytest
 import pytest_asyncio
 from asyncua import Client, ua
 from asyncua.crypto import security_policies as policies
+from asyncua.crypto.uacrypto import CertProperties
 
 from bega.errors import InputError
 from bega.network import Switch
 from bega_daemon.feeds.settings import OpcuaFeedSettings
+from tests.adapters.field_support import write_identity
 from tests.daemon.feed_board import NETWORK, feeds, publication, withdrawal
-from tests.identities import identity
 from tests.support import free_port, until
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -64,11 +66,16 @@ ADVICE = {
 }
 
 
+def identity(folder, name, **dates):
+    certificate, key = write_identity(folder, name, **dates)
+    return SimpleNamespace(uri=f"urn:test:{name}", certificate=certificate, key=key)
+
+
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def feed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("feed")
     who = {name: identity(folder, name) for name in ("server", "scada", "stranger")}
-    who["expired"] = identity(folder, "expired", days_left=-1)
+    who["expired"] = identity(folder, "expired", days=1, age_days=2)
     (folder / "trusted").mkdir()
     for name in ("scada", "expired"):
         shutil.copy(who[name].certificate, folder / "trusted")
@@ -86,8 +93,8 @@ async def feed(tmp_path_factory):
 async def client_of(feed, name="scada", policy=policies.SecurityPolicyBasic256Sha256, **options):
     client, own = Client(feed.url, timeout=30, watchdog_intervall=60), feed.who[name]
     client.application_uri = own.uri
-    server = feed.who["server"].certificate
-    await client.set_security(policy, own.certificate, own.key, None, server, **options)
+    key, server = CertProperties(own.key, "pem"), feed.who["server"].certificate
+    await client.set_security(policy, own.certificate, key, None, server, **options)
     return client
 
 
@@ -196,8 +203,8 @@ async def test_an_unencrypted_channel_gets_the_endpoints_and_no_more(feed):
 
 async def test_a_reload_takes_up_changes_to_the_trusted_folder(feed):
     assert "client urn:test:expired expired on" in feed.faults["OPC UA feed"]
-    (feed.folder / "trusted" / "expired.pem").unlink()
-    (feed.folder / "trusted" / "scada.pem").write_bytes(
+    (feed.folder / "trusted" / "expired.der").unlink()
+    (feed.folder / "trusted" / "scada.der").write_bytes(
         feed.who["stranger"].certificate.read_bytes()
     )
     feed.board.publish(publication(replace(NETWORK)))
@@ -206,6 +213,19 @@ async def test_a_reload_takes_up_changes_to_the_trusted_folder(feed):
         await (await client_of(feed)).connect()
     async with await client_of(feed, "stranger") as client:
         assert await client.get_node("ns=2;s=StatusCode").read_value() == 2
+
+
+async def test_a_reload_takes_up_a_renewed_certificate(feed):
+    async def presented():
+        with suppress(OSError, ua.UaError):
+            async with unencrypted_channel(feed) as client:
+                return (await client.get_endpoints())[0].ServerCertificate
+
+    renewed = identity(feed.folder, "server").certificate.read_bytes()
+    feed.board.publish(publication(replace(NETWORK)))
+    async with asyncio.timeout(60):
+        while await presented() != renewed:
+            await asyncio.sleep(0.1)
 
 
 async def test_missing_or_mismatched_files_are_named(feed):

@@ -101,7 +101,9 @@ def test_heads_are_the_lines_that_leave_a_substation(metering, profile, at_branc
         (branch, quantity) for branch in ("T", "L1", "L2") for quantity in at_branches
     }
     assert {s.element for s in signals if s.quantity == "voltage_kv"} == {"grid", "bar1", "bar2"}
-    assert {s.element for s in signals if s.kind == "bus" and "_kv" != s.quantity[-3:]} == at_buses
+    assert {
+        s.element for s in signals if s.kind == "bus" and s.quantity != "voltage_kv"
+    } == at_buses
 
 
 def test_past_voltage_collapse_there_are_loads_but_no_flows():

@@ -1,6 +1,7 @@
 """A read-only OPC UA server."""
 
 import asyncio
+import gc
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
@@ -9,13 +10,12 @@ from importlib.metadata import version
 from typing import Any
 
 from asyncua import Server, ua
-from asyncua.common.utils import ServiceError
-from asyncua.server.address_space import AddressSpace, AttributeService
 
 from bega_adapters.servers.encryption import Encryption
 from bega_adapters.servers.listener import Bind
 from bega_adapters.servers.opcua_guard import Guard, GuardedConnection
 from bega_adapters.servers.opcua_nodes import Folder, Tree
+from bega_adapters.servers.opcua_services import Reads, Subscriptions
 
 _ENCRYPTED = [
     ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
@@ -66,9 +66,44 @@ class OpcuaServer:
 
 @asynccontextmanager
 async def opcua_server(
-    name: str, bind: Bind, *, max_nodes_per_read: int, encryption: Encryption | None = None
+    name: str,
+    bind: Bind,
+    root: Folder,
+    namespace: str,
+    *,
+    max_nodes_per_read: int,
+    encryption: Encryption | None = None,
 ) -> AsyncIterator[OpcuaServer]:
-    """A server that is ready for connections. The seconds of setting it up pass in a thread."""
+    """A server of this tree, ready for connections. The event loop runs on while it is built."""
+    # The nodes are a great many objects that live as long as the server. Each pass of the garbage
+    # collector over them would stop the event loop for a fifth of a second.
+    gc.collect()
+    gc.disable()
+    try:
+        server = await _build(name, bind, max_nodes_per_read, encryption)
+        running = OpcuaServer(server, Guard(encryption.trusts if encryption else None))
+        await running.define(root, [namespace])
+        gc.freeze()
+    finally:
+        gc.enable()
+    internal = server.iserver
+    try:
+        await internal.start()
+        yield running
+    finally:
+        gc.unfreeze()
+        # Left to itself, the clock takes up to a second to stop.
+        if clock := internal.time_task:
+            clock.cancel()
+            internal.time_task = None
+        await running.end_sessions()
+        await internal.stop()
+
+
+async def _build(
+    name: str, bind: Bind, max_nodes_per_read: int, encryption: Encryption | None
+) -> Server:
+    # `init` fills the standard nodes in a thread, but imports their megabytes of code outside it.
     await asyncio.to_thread(
         import_module, "asyncua.server.standard_address_space.standard_address_space"
     )
@@ -85,32 +120,9 @@ async def opcua_server(
     server.set_security_policy(_ENCRYPTED if encryption else [ua.SecurityPolicyType.NoSecurity])
     if encryption:
         internal.certificate, internal.private_key = encryption.certificate, encryption.private_key
-    internal.attribute_service = _LimitedReads(internal.aspace, max_nodes_per_read)
-    await server.get_node(
-        ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
-    ).write_value(max_nodes_per_read, ua.VariantType.UInt32)
+    internal.attribute_service = Reads(internal.aspace, max_nodes_per_read)
+    internal.subscription_service = Subscriptions(internal.aspace, internal)
+    limit = server.get_node(ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead)
+    await limit.write_value(max_nodes_per_read, ua.VariantType.UInt32)
     await server._setup_server_nodes()
-    await internal.start()
-    running = OpcuaServer(server, Guard(encryption.trusts if encryption else None))
-    try:
-        yield running
-    finally:
-        # Left to itself, the clock takes up to a second to stop.
-        if clock := internal.time_task:
-            clock.cancel()
-            internal.time_task = None
-        await running.end_sessions()
-        await internal.stop()
-
-
-class _LimitedReads(AttributeService):
-    """asyncua announces a limit but does not hold to it, and a read blocks the event loop."""
-
-    def __init__(self, space: AddressSpace, max_nodes: int) -> None:
-        super().__init__(space)
-        self._max_nodes = max_nodes
-
-    def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
-        if len(params.NodesToRead) > self._max_nodes:
-            raise ServiceError(ua.StatusCodes.BadTooManyOperations)
-        return super().read(params)
+    return server

@@ -53,7 +53,7 @@ class Guard:
     writes_seen: int = 0
 
 
-class GuardedConnection(OPCUAProtocol):
+class GuardedConnection(OPCUAProtocol):  # type: ignore[misc]
     """One client's connection."""
 
     def __init__(
@@ -86,7 +86,7 @@ class GuardedConnection(OPCUAProtocol):
 
     async def _process_one_msg(self, header: Any, buf: Any) -> bool:
         try:
-            return await super()._process_one_msg(header, buf)
+            return bool(await super()._process_one_msg(header, buf))
         except Exception:
             # Not decodable, or not signed as it claims. asyncua would log a traceback for each
             # such message and leave the client waiting.
@@ -95,7 +95,7 @@ class GuardedConnection(OPCUAProtocol):
             return False
 
 
-class _GuardedProcessor(UaProcessor):
+class _GuardedProcessor(UaProcessor):  # type: ignore[misc]
     def __init__(self, server: InternalServer, transport: Any, guard: Guard) -> None:
         super().__init__(server, transport, _LIMITS)
         self._guard = guard

@@ -6,6 +6,7 @@ update costs nothing for the variables that no client watches and one read never
 """
 
 import asyncio
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -14,6 +15,8 @@ from typing import Any, Literal
 
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace, AttributeValue, NodeData
+
+_log = logging.getLogger(__name__)
 
 TypeName = Literal["Boolean", "UInt16", "UInt32", "Double", "String", "DateTime"]
 
@@ -100,7 +103,7 @@ class Tree:
                 self._told[handle] = value = variable.read() if variable else None
                 callbacks = self._space[node_id].attributes[attribute].datachange_callbacks
                 if handle in callbacks and (handle not in told or told[handle] != value):
-                    await callbacks[handle](handle, self._read_value(node_id, attribute))
+                    await _tell(callbacks[handle], handle, self._read_value(node_id, attribute))
             if count % _NODES_PER_TURN == 0:
                 await asyncio.sleep(0)
 
@@ -151,6 +154,13 @@ class Tree:
         if attribute == _ID.BrowseName:
             return ua.DataValue(ua.Variant(ua.QualifiedName(name, node_id.NamespaceIndex)))
         return ua.DataValue(ua.Variant(ua.LocalizedText(name)))
+
+
+async def _tell(subscriber: Callable[..., Any], handle: int, value: ua.DataValue) -> None:
+    try:
+        await subscriber(handle, value)
+    except Exception:  # One client's odd subscription must not cost the others theirs.
+        _log.debug("an OPC UA subscriber could not be told of a change", exc_info=True)
 
 
 def _grouped(folder: Folder) -> Iterable[Variable | Folder]:

@@ -23,16 +23,23 @@ async def serve_opcua(
     """
     network = viewer.view.network
     encryption = await asyncio.to_thread(settings.encryption)
+    listener = Listener(
+        lambda: server.new_connection(),
+        settings.address,
+        allow=settings.allow,
+        max_clients=settings.max_clients,
+    )
+    # Building the server takes seconds, so learn first whether the port can be had.
+    await listener.open()
+    listener.close()
     async with opcua_server(
-        "bega", settings.address, max_nodes_per_read=_MAX_NODES_PER_READ, encryption=encryption
+        "bega",
+        settings.address,
+        await asyncio.to_thread(tree, viewer, network),
+        NAMESPACE,
+        max_nodes_per_read=_MAX_NODES_PER_READ,
+        encryption=encryption,
     ) as server:
-        await server.define(await asyncio.to_thread(tree, viewer, network), [NAMESPACE])
-        listener = Listener(
-            server.new_connection,
-            settings.address,
-            allow=settings.allow,
-            max_clients=settings.max_clients,
-        )
         await listener.open()
         with closing(listener):
             while True:
