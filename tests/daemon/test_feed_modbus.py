@@ -146,6 +146,17 @@ async def test_numbers_stored_by_the_first_release_are_kept(tmp_path):
         assert await feed.read(8, "I") + await feed.read(10_001, "3H") == [77, 0, 4, 2]
 
 
+async def test_numbers_are_served_only_once_stored_but_their_list_may_fail(tmp_path):
+    (tmp_path / "modbus-switches.csv").mkdir()
+    async with reading(tmp_path) as feed:
+        assert "modbus-switches.csv: the file cannot be written" in feed.faults["Modbus feed"]
+        assert await feed.read(10_001, "H") == [2]
+        (tmp_path / "modbus-switches.new").mkdir()
+        feed.board.publish(publication(replace(NETWORK, switches=(Switch("new", "S1-4"),))))
+        await until(lambda: "cannot be stored" in feed.faults["Modbus feed"])
+        await until(lambda: not feed.client.connected)
+
+
 @pytest.mark.parametrize(
     "content",
     [

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import itertools
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
@@ -22,6 +23,7 @@ _ENCRYPTED = [
     ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
     ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
 ]
+_servers_built = itertools.count()
 
 
 class OpcuaServer:
@@ -77,6 +79,8 @@ async def opcua_server(
     """A server of this tree, ready for connections. The event loop runs on while it is built."""
     # The nodes are a great many objects that live as long as the server. Each pass of the garbage
     # collector over them would stop the event loop for a fifth of a second.
+    if next(_servers_built):
+        gc.unfreeze()  # so that an earlier server's nodes are freed
     gc.collect()
     gc.disable()
     try:
@@ -91,7 +95,6 @@ async def opcua_server(
         await internal.start()
         yield running
     finally:
-        gc.unfreeze()
         # Left to itself, the clock takes up to a second to stop.
         if clock := internal.time_task:
             clock.cancel()

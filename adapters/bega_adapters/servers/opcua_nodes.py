@@ -85,7 +85,9 @@ class Tree:
         references = self._space[objects.NodeId].references
         references[:] = [link for link in references if link is not self._link] + links
         self._link = links[0]
-        for node_id in former:
+        for count, node_id in enumerate(former, 1):
+            if count % _NODES_PER_TURN == 0:
+                await asyncio.sleep(0)
             self._variables.pop(node_id, None)
             value = self._space[node_id].attributes.get(_ID.Value)
             # A watched node has to stay until its subscription ends; it reads as unknown.

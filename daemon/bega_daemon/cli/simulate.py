@@ -87,6 +87,7 @@ def simulate_command(
 def run_until_signalled(work: Coroutine[Any, Any, T]) -> T | None:
     """Run it on an event loop. A signal to stop cancels it, so that it can clean up."""
     import asyncio
+    import gc
     import signal
 
     with asyncio.Runner() as runner:
@@ -100,6 +101,8 @@ def run_until_signalled(work: Coroutine[Any, Any, T]) -> T | None:
             return loop.run_until_complete(task)
         except asyncio.CancelledError:
             return None
+        finally:
+            gc.freeze()  # Spares the exit a second of collecting what is about to go anyway.
 
 
 async def _serve(profile: "Profile", folder: Path, options: "Options") -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
+from bega.errors import InputError
 from bega.network import Network
 from bega_adapters.servers.listener import Listener
 from bega_adapters.servers.modbus import ModbusServer, Refusal, Table
@@ -52,6 +53,10 @@ class _Feed:
             self._numbered = network
             left = len(network.switch_index.keys() - self._stored.numbers.keys())
             self.warning = f"there are no registers left for {left} switches" if left else ""
+            try:
+                await asyncio.to_thread(self._stored.write_list)
+            except InputError as error:  # It is only a copy, so a full disk need not stop the feed.
+                self.warning = str(error)
 
     def contents(self, unit_id: int, table: Table) -> bytes | bytearray | Refusal:
         if unit_id != self._unit_id:

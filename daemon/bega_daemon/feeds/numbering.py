@@ -49,14 +49,17 @@ class SwitchNumbers:
         """Number the new switches. Raises `InputError`, giving none, if they cannot be stored."""
         new = [switch.id for switch in network.switches if switch.id not in self.numbers]
         switches = [*self.numbers, *new][:MAX_SWITCHES]
-        listed = self._path.with_name(_LISTED)
         if len(switches) > len(self.numbers):
             numbering = self.numbering or zlib.crc32("\n".join(switches).encode()) or 1
             stored = _Stored(version=1, numbering=numbering, switches=switches)
             self._store(stored)
             self._adopt(stored)
+
+    def write_list(self) -> None:
+        """Raises `InputError`."""
         rows = [(switch, n, SWITCH_BASE + n) for switch, n in self.numbers.items()]
-        write_table(listed, ("switch", "number", "register"), rows, overwrite=True)
+        header = ("switch", "number", "register")
+        write_table(self._path.with_name(_LISTED), header, rows, overwrite=True)
 
     def _adopt(self, stored: _Stored) -> None:
         self.numbers = {switch: number for number, switch in enumerate(stored.switches, 1)}
