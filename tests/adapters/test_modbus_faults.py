@@ -58,6 +58,13 @@ async def test_nor_does_one_that_a_gateway_passes_to_the_next_connection(framing
     await survive(framing, held_back)
 
 
+async def test_nor_one_from_a_unit_that_is_always_a_reply_behind_after_a_timeout():
+    async def behind(frames):
+        return [] if len(frames) == 5 else [frames[-2 if 5 < len(frames) < 11 else -1]]
+
+    await survive("rtutcp", behind)
+
+
 @EVERY_FRAMING
 @pytest.mark.parametrize("back", [2, 5])
 async def test_a_replayed_reply_never_lands_on_another_point(framing, back):
@@ -119,6 +126,18 @@ async def test_an_echo_and_line_noise_are_passed_over():
         fill(device)
         device.mischief = echo
         assert values(await read_once(device.url, POINTS), POINTS) == [1000, 2000, 3000]
+
+
+async def test_a_serial_line_that_cannot_be_had_says_why(tmp_path):
+    (tmp_path / "file").touch()
+    async with Device("rtu") as device, connected(device.url, POINTS):
+        for url, words in [
+            (device.url, "another program or source has it"),
+            (f"modbus+rtu://{tmp_path}/absent", "absent cannot be opened: no such file"),
+            (f"modbus+rtu://{tmp_path}/file", "no serial line"),
+        ]:
+            with pytest.raises(SourceError, match=words):
+                await read_once(url, POINTS)
 
 
 async def test_a_unit_that_ignores_what_it_lacks_comes_back_after_a_timeout():

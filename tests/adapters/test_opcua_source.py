@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import re
 import time
 import uuid
 from contextlib import asynccontextmanager
@@ -262,6 +263,18 @@ async def test_broken_links_leak_no_slot_socket_task_or_log_line(server, subscri
                     relay.cut()
         await until(lambda: all(a <= b for a, b in zip(census(), before, strict=True)))
     assert not [r for r in caplog.records if r.name.startswith(("asyncua.client", "asyncio"))]
+
+
+async def test_no_request_writes_or_calls(server):
+    async with Relay(server.port) as relay:
+        async with polling(f"opc.tcp://127.0.0.1:{relay.port}", [AMPS], subscribe=True) as poller:
+            await until(lambda: len(poller.seen) > 3)
+        numbers = re.findall(rb"MSGF.{20}\x01\x00(..)", relay.sent, re.DOTALL)
+    names = {ua.ObjectIdNames[int.from_bytes(number, "little")] for number in numbers}
+    assert {name.partition("Request")[0] for name in names} == {
+        *("CreateSession", "ActivateSession", "CloseSession", "Read"),
+        *("CreateSubscription", "CreateMonitoredItems", "Publish"),
+    }
 
 
 async def test_cancelling_a_connection_attempt_closes_its_socket(server):

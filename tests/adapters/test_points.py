@@ -1,6 +1,9 @@
 """The point list."""
 
+import tomllib
 from dataclasses import replace
+from pathlib import Path
+from typing import get_args
 
 import pytest
 
@@ -8,7 +11,8 @@ from bega.cases import case
 from bega.errors import InputError
 from bega.network import Switch
 from bega_adapters.points import Point, read_points
-from bega_adapters.readings import Signal
+from bega_adapters.points.decoding import DECODING_COLUMNS
+from bega_adapters.readings import Quantity, Signal
 from bega_adapters.source_settings import SourceSettings
 
 SOURCES = {
@@ -16,13 +20,8 @@ SOURCES = {
     "line": SourceSettings(url="modbus+rtutcp://127.0.0.1:5020", frozen_after_s=20),
     "hq": SourceSettings(url="opc.tcp://127.0.0.1:4840"),
 }
-EXAMPLE = """\
-source,address,bus,branch,quantity,type,byte_order,scale,unit_id
-north,input:0,50,,p_kw,float32,ABCD,1,1
-north,discrete:7,,S14-15,closed,,,,1
-north,holding:12.3,,S14-15,locked,,,,1
-hq,nsu=urn:scada;s=Feeder1.Amps,,S1-2,current_a,,,,
-"""
+MANUAL = (Path(__file__).parents[2] / "docs/points.md").read_text(encoding="utf-8")
+EXAMPLE = MANUAL.split("```csv\n")[1].split("```")[0]
 LOAD = {"source": "north", "address": "input:0", "bus": "50", "quantity": "p_kw", "type": "int16"}
 BREAKER = {"source": "north", "address": "coil:0", "branch": "S1-2", "quantity": "closed"}
 
@@ -47,6 +46,13 @@ def test_the_documented_list(read):
     )
 
 
+def test_the_manual_is_true_to_the_code(monkeypatch):
+    assert all(f"`{name}`" in MANUAL for name in (*DECODING_COLUMNS, *get_args(Quantity)))
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", "/run/credentials/bega.service")
+    example = tomllib.loads(MANUAL.split("```toml\n")[1].split("```")[0])
+    assert SourceSettings(**example["sources"]["hq"]).password_file.name == "scada"
+
+
 def test_the_same_list_from_a_european_spreadsheet(read):
     text = """\
 Point list
@@ -62,7 +68,7 @@ hq;"nsu=urn:scada;s=Feeder1.Amps";;S1-2;current_a;Double;;;
 
 def test_every_decoding_column(read):
     columns = {"scale": "-0.1", "offset": "5", "scale_address": "Input:9", "min": "0", "max": "90"}
-    (point,) = read(LOAD | columns | {"no_value": "-32768 0x7FFF", "byte_order": "BA"})
+    (point,) = read(LOAD | columns | {"no_value": "-32768 | 0x7FFF", "byte_order": "BA"})
     assert point == Point(
         *("north", "input:0", Signal("bus", "50", "p_kw"), "int16", "BADC", -0.1, 5),
         scale_address="input:9",
@@ -115,6 +121,7 @@ def test_a_branch_stands_for_its_only_switch(read):
         (LOAD | {"no_value": "65535"}, "int16 cannot hold 65535.*0xFFFF"),
         (LOAD | {"no_value": "0x10000"}, "wider than the value"),
         (LOAD | {"no_value": "-32,768"}, "ambiguous"),
+        (LOAD | {"no_value": "-32 768"}, "ambiguous"),
         (LOAD | {"scale_address": "coil:1"}, "not a whole register"),
         (LOAD | {"unit_id": "256"}, "no unit 256"),
         (LOAD | {"source": "line", "unit_id": "0"}, "no unit 0"),

@@ -12,7 +12,6 @@ from contextlib import suppress
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
-from pymodbus.transport.serialtransport import create_serial_connection
 
 from bega_adapters.endpoints import Endpoint
 from bega_adapters.modbus.addresses import READ_FUNCTIONS
@@ -82,10 +81,7 @@ class Link:
         wire = self._wire = Wire()
         async with asyncio.timeout(settings.timeout_s):
             if endpoint.is_serial:
-                line = (settings.baud_rate, 8, settings.parity[0].upper(), settings.stop_bits, 0)
-                wire.transport, _ = await create_serial_connection(
-                    loop, lambda: wire, endpoint.host, *line
-                )
+                await wire.open_serial(endpoint.host, settings)
             else:
                 await loop.create_connection(lambda: wire, endpoint.host, endpoint.port)
             await wire.made.wait()
@@ -117,8 +113,8 @@ class Link:
                 ):
                     data = await self._exchange(span)
                 self._last_replies[span] = data
-        except TimeoutError:
-            if not self._numbered:
+        except (TimeoutError, SourceError):
+            if not self._numbered:  # A gateway may pass the reply to our next connection.
                 self._unanswered[span.unit] = span
             raise
         return data

@@ -1,13 +1,16 @@
 """The bytes that arrive on a Modbus connection, and the frames in them."""
 
 import asyncio
+import errno
 import struct
 from collections.abc import Iterator
 from typing import cast
 
 from pymodbus.framer import FramerRTU
+from pymodbus.transport.serialtransport import create_serial_connection
 
-from bega_adapters.source import SourceError
+from bega_adapters.source import SourceError, describe
+from bega_adapters.source_settings import SourceSettings
 
 REFUSAL = 0x80
 """Set in the function code of an exception reply."""
@@ -26,6 +29,19 @@ class Wire(asyncio.Protocol):
         self.made = asyncio.Event()
         self.lost = False
         self._stirred = asyncio.Event()
+
+    async def open_serial(self, device: str, settings: SourceSettings) -> None:
+        """Take a serial line for ourselves."""
+        line = (settings.baud_rate, 8, settings.parity[0].upper(), settings.stop_bits, 0)
+        try:
+            self.transport, _ = await create_serial_connection(
+                asyncio.get_running_loop(), lambda: self, device, *line
+            )
+        except Exception as error:  # termios has an exception of its own.
+            code = getattr(error, "errno", None)
+            why = describe(error) if code else "it is no serial line, or not with these settings"
+            why = "another program or source has it" if code == errno.EAGAIN else why
+            raise SourceError(f"{device} cannot be opened: {why}") from None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)

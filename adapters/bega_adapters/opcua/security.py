@@ -96,7 +96,7 @@ def _read_password(path: Path) -> str:
 
 
 def _read_trusted(folder: Path, found: Credentials) -> None:
-    for path in sorted(folder.rglob("*")):
+    for path in sorted(folder.glob("*")):  # Not below it, where other tools keep the rejected.
         if path.suffix.lower() in _CERTIFICATE_SUFFIXES:
             found.trusted += certificates.read_certificates(path)
         elif path.suffix.lower() == ".crl":

@@ -146,9 +146,9 @@ class OpcUaSource:
     def _target(self, node: Node, indexes: dict[str, int]) -> ua.ReadValueId | str:
         if isinstance(node.namespace, str):
             uri = node.namespace if node.namespace in indexes else unquote(node.namespace)
-        elif node.namespace in self._first_uris:
+        elif node.namespace > 1 and node.namespace in self._first_uris:
             uri = self._first_uris[node.namespace]  # An index keeps the meaning that it first had.
-        else:  # Some servers use indexes that they do not list.
+        else:  # The standard fixes 0 and 1, and some servers use indexes that they do not list.
             return _value_of(node.identifier, node.namespace)
         if uri not in indexes:
             return f"the server has no namespace {uri}"

@@ -85,18 +85,18 @@ def _named(row: Row, column: str, names: dict[str, str], default: str, choices: 
 
 def _markers(row: Row) -> tuple[tuple[float, ...], tuple[int, ...]]:
     numbers, patterns = [], []
-    for word in row.text("no_value").replace("|", " ").split():
+    for word in filter(None, map(str.strip, row.text("no_value").split("|"))):
         if re.fullmatch(r"0x[0-9a-f]{1,16}", word, re.IGNORECASE):
             patterns.append(int(word, 16))
         elif re.fullmatch(r"-?[0-9]{1,20}", word):
             numbers.append(float(word) if len(word) < 16 else int(word))  # Exact in 64 bits.
-        elif re.fullmatch(r"-?[0-9]{1,3},[0-9]{3}", word):
-            remedy = "Write it without a comma, and part several markers with spaces"
-            row.problem(f"{word!r} is ambiguous", remedy, "no_value")
+        elif re.search(r"\s|,[0-9]{3}$", word):
+            remedy = "Write each number without separators, and part several with |"
+            row.problem(f"{quoted(word)} is ambiguous", remedy, "no_value")
         elif (number := parse_number(word)) is not None and math.isfinite(number):
             numbers.append(number)
         elif word.lower() != "nan":  # which is never a value anyway
-            remedy = "Write numbers such as -32768 or 0xFFFF, parted by spaces"
+            remedy = "Write numbers such as -32768 or 0xFFFF, parted by |"
             row.problem(f"{quoted(word)} is not a number", remedy, "no_value")
     return tuple(numbers), tuple(patterns)
 

@@ -111,5 +111,6 @@ def _judge(site: Site, findings: Findings) -> None:
         if note.code == "assumed_load":
             buses = listed(note.buses, _IDS_SHOWN)
             findings.coverage.append(f"No meter covers the load at these buses: {buses}.")
-        elif note.code != "bad_points":
+        # A slip in the list makes every meter contradict the next, which would bury its hint.
+        elif note.code != "bad_points" and not (note.code == "contradiction" and findings.hints):
             findings.coverage.append(note.text)

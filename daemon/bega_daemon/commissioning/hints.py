@@ -106,7 +106,7 @@ class Diagnosis:
         if unexplained := [point for point in tried if self._values[point] is not None]:
             hints.append(Hint(tuple(unexplained), self._surprise(unexplained[0])))
         if rest := [point for point in odd[_MOST_TRIED:] if self._values[point] is not None]:
-            hints.append(Hint(tuple(rest), "these look as odd, and were not looked into"))
+            hints.append(Hint(tuple(rest), "these look odd too; mend the others, and check again"))
         return hints
 
     def _surprise(self, point: Point) -> str:
@@ -122,7 +122,9 @@ class Diagnosis:
             for point, expected in self._expected.items()
             if (value := self._values[point]) and expected.is_reversed(value)
         ]
-        if not reversed_:
+        # Among many garbled values, a few are negative and of a likely size by chance.
+        odd = sum(not e.allows(self._values[p] or 0.0) for p, e in self._expected.items())
+        if len(reversed_) <= odd / 10:
             return []
         remedy = "the sign may be wrong, which a negative scale mends"
         return [Hint(tuple(reversed_), f"{self._surprise(reversed_[0])}; {remedy}")]

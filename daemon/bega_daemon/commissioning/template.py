@@ -70,8 +70,9 @@ bind = "127.0.0.1:8080"  # the console and the API
 
 def points_text(network: Network, *, opcua: bool) -> str:
     """A row for all that could be measured, the most useful first, with no address yet."""
-    decoding = ("scale", "invert")
-    decoding = decoding if opcua else ("type", "byte_order", *decoding, "unit_id")
+    decoding = (
+        ["scale", "invert"] if opcua else ["type", "byte_order", "scale", "invert", "unit_id"]
+    )
     rows = (
         (_SOURCE, "", *(element * (kind == k) for k in _HEAD[2:5]), quantity)
         + ("",) * len(decoding)
