@@ -36,6 +36,7 @@ class _Switches:
     open: list[str]
     locked: list[str]
     unknown: list[str]
+    suspended: list[str]
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,10 @@ async def live(context: Context, user: Viewer, after: int | None = None) -> Resp
                 await board.wait_past(after)
     waited_s = time.monotonic() - started_s
     status, state = context.status(), board.current.state
-    switches = state and _Switches(sorted(state.open), sorted(state.locked), sorted(state.unknown))
+    switches = None
+    if state is not None:
+        groups = state.open, state.locked, state.unknown, state.suspended
+        switches = _Switches(*map(sorted, groups))
     valid_for_s = (board.current.advisory.valid_until - status.time).total_seconds()
     rest = _live.dump_json(_Live(status, user, switches, valid_for_s, waited_s))
     return _json(b'{"advisory":%b,%b' % (board.document, rest[1:]))
@@ -138,8 +142,9 @@ async def what_if(context: Context, asked: WhatIf) -> Response:
 
 def _present_state(context: Running, switches: frozenset[str]) -> NetworkState:
     publication = context.board.current
-    if publication.state is None:
-        raise HTTPException(409, f"The field's state is not known. {publication.advisory.reason}")
+    # Where the advisory gives no figures, the state is a guess, and so would these be.
+    if publication.state is None or publication.advisory.before is None:
+        raise HTTPException(409, f"The data do not allow it. {publication.advisory.reason}")
     if strangers := [name for name in switches if name not in publication.network.switch_index]:
         raise HTTPException(422, f"The network has no switch {min(strangers)!r}.")
     return publication.state

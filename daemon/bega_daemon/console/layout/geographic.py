@@ -15,6 +15,8 @@ from bega_daemon.console.layout.shapes import (
 )
 
 _GOLDEN_ANGLE = pi * (3 - 5**0.5)
+_SOURCE_REACH = 4
+"""Leaves room for the symbols of a source and its transformer."""
 
 
 def has_coordinates(network: Network) -> bool:
@@ -76,10 +78,11 @@ def _separated(given: dict[str, Point], forest: Forest) -> dict[str, Point]:
     places: dict[str, Point] = {}
     crowd: Counter[Point] = Counter()
     # Children first, so that it is a transformer's source that gives way, not its busbar.
-    for bus in sorted(reversed(forest.parent), key=lambda bus: bus not in given):
+    for bus in sorted(forest.parent, key=given.__contains__)[::-1]:
         x, y = wanted[bus]
         spot = (round(x * 10), round(y * 10))
-        places[bus] = _beside((x, y), crowd[spot], crowd[spot] ** 0.5)
+        reach = crowd[spot] ** 0.5 * (_SOURCE_REACH if forest.parent[bus] is None else 1)
+        places[bus] = _beside((x, y), crowd[spot], reach)
         crowd[spot] += 1
     return {bus: places[bus] for bus in forest.parent}
 

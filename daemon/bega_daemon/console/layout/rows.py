@@ -52,7 +52,7 @@ def place_in_rows(forest: Forest, ties: list[Branch]) -> dict[str, Cell]:
     chain_of = {bus: chain for chain in chains for bus in chain.columns}
     column = {bus: chain.columns[bus] for bus, chain in chain_of.items()}
     spans = [
-        (chain_of[a], chain_of[b], *sorted((column[a], column[b])))
+        (chain_of[a], chain_of[b], min(column[a], column[b]), max(column[a], column[b]))
         for a, b in ((tie.from_bus, tie.to_bus) for tie in ties)
     ]
 
@@ -96,6 +96,12 @@ def _chains(forest: Forest, *, spread: bool) -> tuple[list[_Chain], list[_Chain]
     reach: dict[str, int] = {}
     for bus in reversed(forest.parent):
         reach[bus] = 1 + max((reach[child] for child in children[bus]), default=0)
+    # A transformer's symbol needs two columns.
+    width = {
+        bus: 2 if link[1].kind == "transformer" else 1
+        for bus, link in forest.parent.items()
+        if link
+    }
     roots = [_Chain({bus: 0}, 0, 0, rank=rank) for rank, bus in enumerate(forest.roots)]
     chains = list(roots)
     for chain in chains:
@@ -110,12 +116,14 @@ def _chains(forest: Forest, *, spread: bool) -> tuple[list[_Chain], list[_Chain]
                     )
                 start = chain.last_column
                 clear_from[side] = start + 1 + reach[child] * (reach[child] <= _SHORT_LATERAL)
-                lateral = _Chain({child: start + 1}, start, start + 1, side=side)
+                lateral = _Chain(
+                    {child: start + width[child]}, start, start + width[child], side=side
+                )
                 lateral.rank = len(chain.laterals)
                 chain.laterals.append(lateral)
                 chains.append(lateral)
             bus = below[0]
-            chain.columns[bus] = chain.last_column = chain.last_column + 1
+            chain.columns[bus] = chain.last_column = chain.last_column + width[bus]
     return roots, chains
 
 

@@ -12,7 +12,9 @@ from bega_daemon.console.layout.tracks import Tracks
 _MOST_ROUTED_TIES = 80
 _LONGEST_TIE = 40
 """In rows and columns. The eye cannot follow a longer one, so it becomes two connectors."""
-_STUB_ENDS = [(dx * 0.5, dy * rise) for rise in (0.5, 0.75) for dx in (1, -1) for dy in (1, -1)]
+_STUB_ENDS = [
+    (x * dx, y * dy) for x, y in ((0.5, 0.6), (0.25, 0.8)) for dx in (1, -1) for dy in (1, -1)
+]
 
 
 def schematic(network: Network, forest: Forest) -> Layout:
@@ -79,4 +81,4 @@ def _stub(tracks: Tracks, bus: Point, far_bus: str) -> Connector:
     dx, dy = min(_STUB_ENDS, key=clutter)
     for share in (0.5, 1):
         tracks.block((x + dx * share, y + dy * share))
-    return Connector(bus, (x + dx * 0.9, y + dy * 0.9), far_bus)
+    return Connector(bus, (x + dx * 0.92, y + dy * 0.92), far_bus)

@@ -66,7 +66,7 @@ class Layout:
             on_stub[next((s for s in stubs if s.far_bus == far_bus), stubs[0])].append(switch)
         for stub, group in on_stub.items():
             for number, switch in enumerate(group, 1):
-                share = 0.2 + 0.8 * number / (len(group) + 1)
+                share = 0.3 + 0.7 * number / (len(group) + 0.3)
                 self.switches[switch.id] = _mark(stub.start, stub.end, share)
 
 

@@ -21,7 +21,9 @@ const reportFailure = (error) => update({ failure: error.message });
 
 // An action names the advice that was on screen when it began. If that has changed since, the
 // daemon refuses it: nobody dismisses a plan that they have not seen.
-on("acknowledge", ({ key }) => send(advisoryPath(key, "acknowledge"), "POST", {}).catch(reportFailure));
+on("acknowledge", ({ key }) =>
+  send(advisoryPath(key, "acknowledge"), "POST", {}).catch(reportFailure),
+);
 
 on("dismiss", ({ key }) =>
   ask({
@@ -35,7 +37,8 @@ on("dismiss", ({ key }) =>
 on("tag", ({ key }) =>
   ask({
     title: ["Tag ", quoted(key)],
-    detail: "No advice will move this switch until the tag is removed. Nothing is locked in the field.",
+    detail:
+      "No advice will move this switch until the tag is removed. Nothing is locked in the field.",
     verb: "Tag",
     submit: (reason) => send(url("api/v1/tags", { switch: key }), "PUT", { reason }),
   }),
@@ -61,7 +64,10 @@ function ask(asked) {
   question = asked;
   render(byId("ask-title"), asked.title);
   render(byId("ask-detail"), asked.detail);
-  render(byId("ask-label"), asked.optional ? "Remark for the record, if any" : "Reason, for the record");
+  render(
+    byId("ask-label"),
+    asked.optional ? "Remark for the record, if any" : "Reason, for the record",
+  );
   render(byId("ask-submit"), asked.verb);
   render(byId("ask-error"));
   Object.assign(byId("ask-reason"), { value: "", required: !asked.optional });
@@ -89,7 +95,8 @@ onSubmit("ask-form", async () => {
 onSubmit("sign-in-form", async () => {
   const token = byId("token").value.trim();
   try {
-    if (!/^[!-~]+$/.test(token)) throw new Error("A token has only Latin letters, digits, - and _.");
+    if (!/^[!-~]+$/.test(token))
+      throw new Error("A token has only Latin letters, digits, - and _.");
     keepToken(token);
     await request("api/v1/user");
     byId("token").value = "";
@@ -105,6 +112,8 @@ on("sign-out", () => {
   forgetToken();
   location.reload();
 });
+
+byId("sign-in").addEventListener("close", () => update());
 
 let askedForDemo = null;
 

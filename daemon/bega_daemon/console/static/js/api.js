@@ -29,7 +29,13 @@ export async function request(path, { method = "GET", body, timeoutS = 90 } = {}
   const signal = AbortSignal.timeout(timeoutS * 1000);
   let response, text;
   try {
-    response = await fetch(path, { method, headers, signal, body: JSON.stringify(body), cache: "no-store" });
+    response = await fetch(path, {
+      method,
+      headers,
+      signal,
+      body: JSON.stringify(body),
+      cache: "no-store",
+    });
     text = await response.text();
   } catch {
     throw new Refusal(0, "The daemon did not answer.");
@@ -37,7 +43,10 @@ export async function request(path, { method = "GET", body, timeoutS = 90 } = {}
   const answer = parsed(text);
   if (response.ok) return answer;
   const detail = typeof answer?.detail === "string" && answer.detail;
-  throw new Refusal(response.status, detail || `The daemon answered with status ${response.status}.`);
+  throw new Refusal(
+    response.status,
+    detail || `The daemon answered with status ${response.status}.`,
+  );
 }
 
 function parsed(text) {

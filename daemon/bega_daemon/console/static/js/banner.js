@@ -3,7 +3,7 @@
 import { hasToken } from "./api.js";
 import { button, byId, h, on, quoted, render, s } from "./dom.js";
 import * as format from "./format.js";
-import { advice, state, update } from "./state.js";
+import { advice, field, state, update } from "./state.js";
 
 // Each condition has a shape of its own, so that none is told by colour alone.
 const ICONS = {
@@ -18,7 +18,7 @@ const ICONS = {
 
 on("clear-failure", () => update({ failure: "" }));
 
-export function drawBanner() {
+export function drawBanner({ plan, network }) {
   const { condition, word, headline, reason } = summary();
   const advisory = advice();
   document.body.dataset.condition = condition;
@@ -27,32 +27,74 @@ export function drawBanner() {
   render(byId("top"), topBar());
   render(
     byId("banner"),
-    h("div.verdict", {}, s("svg", { viewBox: "0 0 32 32", "aria-hidden": true }, s("path", { d: ICONS[condition] })), h("h1", {}, word)),
-    h("div.what", {}, h("p.headline", {}, headline), h("p.reason", { title: reason }, quoted(reason))),
-    advisory && [advisory.before && [gain(advisory), limits(advisory)], data(advisory.data)],
+    h(
+      "div.verdict",
+      {},
+      s("svg", { viewBox: "0 0 32 32", "aria-hidden": true }, s("path", { d: ICONS[condition] })),
+      h("h1", {}, word),
+    ),
+    h(
+      "div.what",
+      {},
+      h("p.headline", {}, plan.whatIf && h("span.chip", {}, "Live advice"), headline),
+      h("p.reason", { title: reason }, quoted(reason)),
+    ),
+    advisory?.before && [gain(advisory), limits(advisory)],
+    field() && network && supply(network.cutOff(field().open).length),
+    advisory && data(advisory.data),
   );
   render(
     byId("faults"),
-    advisory && state.live.status.faults.map((fault) => h("p", {}, h("b", {}, "▲ Daemon fault: "), quoted(fault))),
-    state.failure && h("p", { role: "alert" }, h("b", {}, "▲ Not done: "), quoted(state.failure), button("Close", "clear-failure")),
+    advisory &&
+      state.live.status.faults.map((fault) =>
+        h("p", {}, h("b", {}, "▲ Daemon fault: "), quoted(fault)),
+      ),
+    state.failure &&
+      h(
+        "p",
+        { role: "alert" },
+        h("b", {}, "▲ Not done: "),
+        quoted(state.failure),
+        button("Close", "clear-failure"),
+      ),
   );
 }
 
 const plain = (part) => part.textContent ?? part;
 
 function summary() {
-  const say = (condition, word, headline, reason) => ({ condition, word, headline: [headline].flat(), reason });
+  const say = (condition, word, headline, reason) => ({
+    condition,
+    word,
+    headline: [headline].flat(),
+    reason,
+  });
   const { link, live } = state;
   if (link === "connecting") return say("waiting", "Connecting", "Waiting for the daemon", "");
   if (link === "signed-out") return say("waiting", "Signed out", "Sign in to see the advice", "");
   if (link === "lost") {
-    const since = live ? `Last heard at ${format.clock(live.status.time)}, ${format.duration(state.silentS)} ago. ` : "";
-    return say("lost", "No contact", "The daemon does not answer. Do not switch on this screen.", `${since}Trying again every second.`);
+    const since = live
+      ? `Last heard at ${format.clock(live.status.time)}, ${format.duration(state.silentS)} ago. `
+      : "";
+    return say(
+      "lost",
+      "No contact",
+      "The daemon does not answer. Do not act on this screen.",
+      `${since}Trying again every second.`,
+    );
   }
-  const { status, reason, steps, steps_done: done, valid_until, checked_at } = live.advisory;
-  if (state.expired) {
+  const {
+    status,
+    reason,
+    before,
+    steps,
+    steps_done: done,
+    valid_until,
+    checked_at,
+  } = live.advisory;
+  if (!advice()) {
     const why = `It was last checked against the field at ${format.clock(checked_at)}, and ran out at ${format.clock(valid_until)}.`;
-    return say("expired", "Expired", "The advice is out of date. Do not switch on this screen.", why);
+    return say("expired", "Expired", "The advice is out of date. Do not act on this screen.", why);
   }
   const headline = {
     reconfigure: () => [
@@ -60,15 +102,28 @@ function summary() {
       quoted(steps[0].switch),
       h("span.quiet", {}, ` · step ${done.length + 1} of ${done.length + steps.length}`),
     ],
-    hold: () => "No switching needed",
-    no_feasible: () => "No switching found meets the limits",
+    hold: () => "No switching advised",
+    no_feasible: () => worstInWords(before?.violations ?? []),
     no_advice: () => "Nothing can be advised",
   }[status]();
   return say(status, format.STATUS_WORDS[status], headline, reason);
 }
 
+function worstInWords(violations) {
+  const [worst] = format.worstFirst(violations);
+  if (!worst) return "No switching can be advised";
+  const place = worst.kind === "overload" ? "on branch" : "at bus";
+  return [`${format.capitalised(worst.kind)} ${place} `, quoted(worst.element)];
+}
+
 function tile(name, label, value, detail, tone) {
-  return h("div.tile", { "data-key": name, class: tone }, h("p.label", {}, label), h("p.value", {}, value), h("p.detail", {}, detail));
+  return h(
+    "div.tile",
+    { "data-key": name, class: tone },
+    h("p.label", {}, label),
+    h("p.value", {}, value),
+    h("p.detail", {}, detail),
+  );
 }
 
 function gain({ status, before, after }) {
@@ -80,14 +135,28 @@ function gain({ status, before, after }) {
 
 function limits({ status, before, after }) {
   const broken = before.violations.length;
+  if (!broken && field()?.suspended.length)
+    return tile("limits", "Limits", "◆ In part", "met where known", "warning");
   if (!broken) return tile("limits", "Limits", "Met", `lowest ${format.pu(before.min_v_pu)}`);
-  const detail = status === "reconfigure" ? `${after.violations.length || "none"} after the steps` : `worst ${format.excess(format.worstFirst(before.violations)[0])}`;
+  const detail =
+    status === "reconfigure"
+      ? `${after.violations.length || "none"} after the steps`
+      : `worst ${format.excess(format.worstFirst(before.violations)[0])}`;
   return tile("limits", "Limits", `▲ ${format.number(broken, 0)} broken`, detail, "alarm");
+}
+
+function supply(dead) {
+  return (
+    dead > 0 &&
+    tile("supply", "Supply", "◆ Cut off", `${format.count(dead, "bus", "buses")} dead`, "warning")
+  );
 }
 
 function data({ quality, age_s, measured_pct, bad_points }) {
   const value = { good: "Good", degraded: "◆ Degraded", bad: "◆ Bad" }[quality];
-  const detail = bad_points ? format.count(bad_points, "bad point") : `${format.percent(measured_pct)} measured`;
+  const detail = bad_points
+    ? format.count(bad_points, "bad point")
+    : `${format.percent(measured_pct)} measured`;
   const age = age_s != null && quality !== "bad" ? `, ${format.duration(age_s)} old` : "";
   return tile("data", `Data${age}`, value, detail, quality !== "good" && "warning");
 }
@@ -99,8 +168,19 @@ function topBar() {
     h("span.site", {}, status && quoted(status.name)),
     state.demo && h("span.chip", {}, "Demo: the field is simulated"),
     h("span.spacer", {}),
-    user && h("span", { id: "user" }, hasToken() && [quoted(user.name), ", "], user.role === "viewer" ? "view only" : "operator"),
+    user &&
+      h(
+        "span",
+        { id: "user" },
+        hasToken() && [quoted(user.name), ", "],
+        user.role === "viewer" ? "view only" : "operator",
+      ),
     user && hasToken() && button("Sign out", "sign-out"),
-    state.link === "up" && h("time", { title: "The daemon's clock" }, `${format.moment(status.time)} ${format.zone(status.time)}`),
+    state.link === "up" &&
+      h(
+        "time",
+        { title: "The daemon's clock" },
+        `${format.moment(status.time)} ${format.zone(status.time)}`,
+      ),
   ];
 }

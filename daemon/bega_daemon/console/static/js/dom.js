@@ -23,9 +23,15 @@ export function button(label, action, attributes = {}) {
 /** A table. A heading that starts with "#" is that of a column of numbers. */
 export function table(headings, rows) {
   const numeric = (index) => (headings[index].startsWith("#") ? ".number" : "");
-  const head = headings.map((text, i) => h(`th${numeric(i)}`, { scope: "col" }, text.replace("#", "")));
+  const head = headings.map((text, i) =>
+    h(`th${numeric(i)}`, { scope: "col" }, text.replace("#", "")),
+  );
   const body = rows.map(({ cells, ...attributes }) =>
-    h("tr", attributes, cells.map((cell, i) => h(`td${numeric(i)}`, {}, cell))),
+    h(
+      "tr",
+      attributes,
+      cells.map((cell, i) => h(`td${numeric(i)}`, {}, cell)),
+    ),
   );
   return h("table", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, body));
 }
@@ -65,7 +71,8 @@ function fill(create, tag, attributes, children) {
   const allClasses = [...classes, more].flat().filter(Boolean).join(" ");
   if (allClasses) element.setAttribute("class", allClasses);
   for (const [key, value] of Object.entries(rest)) {
-    if (value != null && (value !== false || key.startsWith("aria-"))) element.setAttribute(key, value);
+    if (value != null && (value !== false || key.startsWith("aria-")))
+      element.setAttribute(key, value);
   }
   for (const child of nodes(children)) element.append(child);
   return element;
@@ -102,7 +109,8 @@ function patch(old, fresh) {
     old.data = fresh.data;
     return old;
   }
-  for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  for (const name of old.getAttributeNames())
+    if (!fresh.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value } of fresh.attributes) {
     if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   }

@@ -45,7 +45,9 @@ export function day(time) {
 export const moment = (time) => `${day(time)} ${clock(time)}`;
 
 export function zone(time) {
-  const parts = new Intl.DateTimeFormat("en", { timeZoneName: "short" }).formatToParts(new Date(time));
+  const parts = new Intl.DateTimeFormat("en", { timeZoneName: "short" }).formatToParts(
+    new Date(time),
+  );
   return parts.find((part) => part.type === "timeZoneName").value;
 }
 
@@ -60,6 +62,10 @@ export const STATUS_WORDS = {
 export function excess({ value, unit }) {
   return unit === "%" ? `${number(value, 1)}%` : `${number(value, 4)}\u00a0pu`;
 }
+
+/** A step lists only its worst violations. */
+export const brokenLimits = (figures) =>
+  figures.violations.length + (figures.violations_omitted ?? 0);
 
 export function worstFirst(violations) {
   const depth = ({ value, limit }) => Math.abs(value / limit - 1);

@@ -25,7 +25,8 @@ export function checkFreshness() {
   const expired = state.live !== null && silentS >= state.live.valid_for_s;
   const link = state.link !== "signed-out" && silentS > SILENCE_S ? "lost" : state.link;
   const counting = link === "lost" && Math.floor(silentS) !== Math.floor(state.silentS);
-  if (expired !== state.expired || link !== state.link || counting) update({ link, expired, silentS });
+  if (expired !== state.expired || link !== state.link || counting)
+    update({ link, expired, silentS });
 }
 
 /** Ask again without waiting out a pause. */
@@ -34,7 +35,7 @@ export const askNow = () => wake();
 export async function follow() {
   setInterval(checkFreshness, 200);
   document.addEventListener("visibilitychange", checkFreshness);
-  for (let failures = 0; ; ) {
+  for (let failures = 0; ;) {
     const asked = [performance.now(), Date.now()];
     const after = state.link === "up" ? state.live.status.sequence : null;
     try {
@@ -43,13 +44,15 @@ export async function follow() {
       failures = 0;
     } catch (error) {
       failures += 1;
-      if (error.status === 401) update({ link: "signed-out", live: null, lastSeen: null, whatIf: null });
+      if (error.status === 401)
+        update({ link: "signed-out", live: null, lastSeen: null, whatIf: null });
       // One failure may be no more than a kept-alive connection that the daemon had just closed.
       else if (failures > 1) update({ link: "lost", silentS: heard() });
     }
     await new Promise((resolve) => {
       wake = resolve;
-      if (state.link !== "signed-out") setTimeout(resolve, 1000 * (failures > 1 ? RETRY_S : PAUSE_S));
+      if (state.link !== "signed-out")
+        setTimeout(resolve, 1000 * (failures > 1 ? RETRY_S : PAUSE_S));
     });
   }
 }

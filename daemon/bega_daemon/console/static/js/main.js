@@ -19,7 +19,7 @@ drawWith(() => {
   const plan = shownPlan();
   const scene = { plan, view: shownView(plan), network: network() };
   document.body.classList.toggle("what-if", plan.whatIf);
-  drawBanner();
+  drawBanner(scene);
   drawSteps(scene);
   drawSheet(scene);
   document.body.classList.remove("unfinished");

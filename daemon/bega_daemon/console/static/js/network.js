@@ -23,6 +23,26 @@ class Network {
       branch.switches.push(this.switch.get(id));
     }
     this.normallyOpen = switches.filter((row) => !row[4]).map(([id]) => id);
+    this.normallyFed = [...this.supply(new Set(this.normallyOpen)).keys()];
+  }
+
+  /** The buses that are supplied in the normal state, but not with these switches open. */
+  cutOff(open) {
+    const fedBy = this.supply(new Set(open));
+    return this.normallyFed.filter((id) => !fedBy.has(id));
+  }
+
+  /** The buses that are fed through any of these switches. */
+  below(switches, open) {
+    const found = new Set();
+    for (const [id, branch] of switches.size ? this.supply(open) : []) {
+      if (
+        branch &&
+        (found.has(farEnd(branch, id)) || branch.switches.some((each) => switches.has(each.id)))
+      )
+        found.add(id);
+    }
+    return found;
   }
 
   /** The buses at which an element lies; none if the network has no such element. */
@@ -62,7 +82,8 @@ class Network {
 
 export const farEnd = (branch, busId) => (branch.from === busId ? branch.to : branch.from);
 
-export const conducts = (branch, open) => branch.inService && !branch.switches.some(({ id }) => open.has(id));
+export const conducts = (branch, open) =>
+  branch.inService && !branch.switches.some(({ id }) => open.has(id));
 
 export const catalogue = new Resource({ shape: (answer) => new Network(answer) });
 

@@ -4,45 +4,68 @@ import { byId, h, on, quoted, render, table } from "./dom.js";
 import * as format from "./format.js";
 import { checkFreshness } from "./link.js";
 import { state } from "./state.js";
-import { checks } from "./steps.js";
+import { checks, provisos } from "./steps.js";
 
 on("print", () => window.print());
 window.addEventListener("beforeprint", checkFreshness);
 
 export function drawSheet({ plan, network }) {
   if (plan.whatIf || !plan.toDo.length) {
-    const why = plan.whatIf ? "A what-if is on the screen, and a what-if is not advice." : "There is no current advice to switch.";
+    const why = plan.whatIf
+      ? "A what-if is on the screen, and a what-if is not advice."
+      : "There is no current advice to switch.";
     render(byId("sheet"), h("h1", {}, "No switching sheet"), h("p", {}, why));
     return;
   }
-  const { id, reason, issued_at, checked_at, before, after, data, notes, not_checked } = plan.advisory;
+  const { id, reason, issued_at, checked_at, before, after, data, notes, not_checked } =
+    plan.advisory;
   const stamp = (time) => `${format.moment(time)} ${format.zone(time)}`;
   const change = (key, unit) => `${unit(before[key])} → ${unit(after[key])}`;
   const facts = [
     ["Advice", id],
     ["Issued", stamp(issued_at)],
     ["Checked against the field", stamp(checked_at)],
-    ["Data", `${data.quality}; load ${format.percent(data.measured_pct)} measured, ${format.percent(data.allocated_pct)} allocated, ${format.percent(data.assumed_pct)} assumed`],
+    [
+      "Data",
+      `${data.quality}; load ${format.percent(data.measured_pct)} measured, ${format.percent(data.allocated_pct)} allocated, ${format.percent(data.assumed_pct)} assumed`,
+    ],
     ["Loss", change("loss_kw", format.kw)],
     ["Lowest voltage", change("min_v_pu", format.pu)],
-    ["Highest loading", before.max_loading_pct == null ? "no ratings known" : change("max_loading_pct", format.percent)],
+    [
+      "Highest loading",
+      before.max_loading_pct == null
+        ? "no ratings known"
+        : change("max_loading_pct", format.percent),
+    ],
   ];
   const rows = plan.steps.map((step) => ({
     cells: [
       step.number,
       h("b", {}, step.action.toUpperCase()),
-      [h("b", {}, quoted(step.switch)), h("p", {}, quoted(network?.whereIs(step.switch))), step.needs_crew && h("p", {}, "Manual: needs a crew")],
+      [
+        h("b", {}, quoted(step.switch)),
+        h("p", {}, quoted(network?.whereIs(step.switch))),
+        provisos(step, plan.advisory).map((text) =>
+          h("p", {}, h("b", {}, format.capitalised(text))),
+        ),
+      ],
       [...checks(step), ...step.failures].map((line) => h("p", {}, line)),
       step.done && "Already done",
       "",
     ],
   }));
-  const tags = state.live.status.tags.map((tag) => h("li", {}, quoted(tag.switch), ": ", quoted(tag.reason)));
+  const tags = state.live.status.tags.map((tag) =>
+    h("li", {}, quoted(tag.switch), ": ", quoted(tag.reason)),
+  );
   render(
     byId("sheet"),
     h("h1", {}, "Switching sheet: ", quoted(state.live.status.name), state.demo && " (simulated)"),
     h("p", {}, quoted(reason)),
-    h("dl", {}, facts.map(([term, value]) => [h("dt", {}, term), h("dd", {}, value)])),
+    h(
+      "dl",
+      {},
+      facts.map(([term, value]) => [h("dt", {}, term), h("dd", {}, value)]),
+    ),
     h(
       "p.caution",
       {},
@@ -50,8 +73,19 @@ export function drawSheet({ plan, network }) {
       h("b", {}, `Not checked: ${not_checked.join(", ")}.`),
     ),
     table(["Step", "Action", "Switch", "Checks", "Time", "Done by"], rows),
-    notes.length > 0 && [h("h2", {}, "Notes"), h("ul", {}, notes.map(({ text }) => h("li", {}, quoted(text))))],
+    notes.length > 0 && [
+      h("h2", {}, "Notes"),
+      h(
+        "ul",
+        {},
+        notes.map(({ text }) => h("li", {}, quoted(text))),
+      ),
+    ],
     tags.length > 0 && [h("h2", {}, "Tagged: not to be moved"), h("ul", {}, tags)],
-    h("div.signatures", {}, ["Prepared by", "Checked by", "Authorised by"].map((role) => h("p", {}, role))),
+    h(
+      "div.signatures",
+      {},
+      ["Prepared by", "Checked by", "Authorised by"].map((role) => h("p", {}, role)),
+    ),
   );
 }

@@ -14,8 +14,10 @@ export const state = {
   view: { plan: null, at: "now" },
   /** { kind: "bus" | "branch" | "switch", id } */
   selected: null,
-  style: localStorage.getItem("bega.style") === "schematic" ? "schematic" : "map",
+  style: localStorage.getItem("bega.style") === "map" ? "map" : "schematic",
   tab: "figures",
+  /** Whether the diagram has taken the tabs' room. */
+  enlarged: false,
   whatIf: null,
   /** Why the last action failed. */
   failure: "",
@@ -41,18 +43,24 @@ export function update(changes = {}) {
 
 /** The live advisory, or null when nothing may be offered on its word. */
 export function advice() {
-  return state.link === "up" && !state.expired ? state.live.advisory : null;
+  if (state.link !== "up") return null;
+  // That there is no advice stays true, and its reason is still the best explanation.
+  const { advisory } = state.live;
+  return !state.expired || advisory.status === "no_advice" ? advisory : null;
 }
 
 /** The field's switch states, or null when they are not known to be current. */
-export const field = () => (advice() ? state.live.switches : null);
+export const field = () => (advice() && !state.expired ? state.live.switches : null);
+
+/** Whether the data are good enough to solve the network. */
+export const solvable = () => Boolean(field() && advice().before);
 
 export const mayOperate = () => state.link === "up" && state.live.user.role === "operator";
 
 /** The plan on show: the what-if while its tab is open, otherwise the live advice. */
 export function shownPlan() {
   // A what-if's steps start from the switch states that it was solved for, and from no others.
-  const applies = field() && JSON.stringify(field().open) === JSON.stringify(state.whatIf?.open);
+  const applies = solvable() && JSON.stringify(field().open) === JSON.stringify(state.whatIf?.open);
   const whatIf = state.tab === "what-if" && applies && state.whatIf;
   const advisory = whatIf ? whatIf.advisory : advice();
   const offered = advisory?.status === "reconfigure";

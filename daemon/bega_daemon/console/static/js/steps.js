@@ -3,9 +3,21 @@
 import { reveal } from "./diagram/diagram.js";
 import { button, byId, h, on, quoted, render } from "./dom.js";
 import * as format from "./format.js";
-import { mayOperate, shownPlan, shownView, state, update } from "./state.js";
+import { field, mayOperate, shownPlan, shownView, state, update } from "./state.js";
 
 const MOST_LISTED = 8;
+/** Notes that bear on whether it is safe to switch. They come first, and stand out. */
+const CAUTIONS = new Set([
+  "dead_section",
+  "closed_loop",
+  "assumed_angle",
+  "contradiction",
+  "suspended",
+  "unknown_switch",
+  "unknown_lock",
+]);
+
+on("show-notes", () => byId("notes").focus());
 
 on("choose-step", ({ key, id }) => {
   const plan = shownPlan();
@@ -29,24 +41,47 @@ let nextInView = null;
 export function drawSteps({ plan, view, network }) {
   const { advisory, steps, toDo, whatIf } = plan;
   const title = whatIf ? "What-if: not advice" : "Switching steps";
-  const progress = whatIf ? "do not switch" : steps.length > 0 && `${steps.length - toDo.length} of ${steps.length} done`;
-  render(byId("plan-head"), h("h2", { id: "plan-title" }, title), h("span", {}, progress));
+  const progress = whatIf
+    ? "do not switch"
+    : steps.length > 0 && `${steps.length - toDo.length} of ${steps.length} done`;
+  const cautions = whatIf ? 0 : advisory?.notes.filter(({ code }) => CAUTIONS.has(code)).length;
+  render(
+    byId("plan-head"),
+    h("h2", { id: "plan-title" }, title),
+    cautions > 0 &&
+      button(`◆ ${format.count(cautions, "caution")}`, "show-notes", { class: "chip warning" }),
+    h("span", { id: "progress" }, progress),
+  );
   render(
     byId("plan-body"),
     steps.length
-      ? h("ol.steps", { "data-key": plan.id }, steps.map((step) => stepItem(step, plan, view, network)))
+      ? h(
+          "ol.steps",
+          { "data-key": plan.id },
+          steps.map((step) => stepItem(step, plan, view, network)),
+        )
       : h("p.empty", {}, withoutSteps(plan)),
-    advisory && [violations(advisory), notes(advisory)],
+    advisory && [violations(advisory), nearestState(advisory), notes(advisory)],
   );
-  render(byId("plan-foot"), advisory && (whatIf ? button("Back to the live advice", "tab", { "data-key": "figures" }) : footer(advisory)));
+  render(
+    byId("plan-foot"),
+    advisory &&
+      (whatIf
+        ? button("Back to the live advice", "tab", { "data-key": "figures" })
+        : footer(advisory)),
+  );
 
   const next = `${plan.id} ${toDo.length}`;
-  if (next !== nextInView) byId("plan-body").querySelector(".next")?.scrollIntoView({ block: "nearest" });
+  if (next !== nextInView)
+    byId("plan-body").querySelector(".next")?.scrollIntoView({ block: "nearest" });
   nextInView = next;
 }
 
 function withoutSteps({ advisory, whatIf }) {
-  if (!advisory) return ["lost", "up"].includes(state.link) ? "No steps are offered until the daemon gives current advice." : "";
+  if (!advisory)
+    return ["lost", "up"].includes(state.link)
+      ? "No steps are offered until the daemon gives current advice."
+      : "";
   const lead = whatIf ? "There would be no steps. " : "No steps. ";
   return [h("b", {}, lead), quoted(advisory.reason)];
 }
@@ -58,69 +93,166 @@ function stepItem(step, plan, view, network) {
     h(
       "span.order",
       {},
-      h("b", {}, plan.whatIf ? `Would ${step.action} ` : `${format.capitalised(step.action)} `, quoted(step.switch)),
+      h(
+        "b",
+        {},
+        plan.whatIf ? `Would ${step.action} ` : `${format.capitalised(step.action)} `,
+        quoted(step.switch),
+      ),
       " ",
       h("span.where", {}, step.done ? "done" : quoted(network?.whereIs(step.switch))),
-      step.needs_crew && !step.done && [" ", h("span.chip.warning", {}, "needs a crew")],
+      !step.done &&
+        provisos(step, plan.advisory).map((text) => [" ", h("span.chip.warning", {}, text)]),
     ),
     !step.done && checks(step).map((line) => h("span.check", {}, line)),
     step.failures.map((failure) => h("span.check.alarm", {}, "▲ ", quoted(failure))),
   ];
-  const chosen = { "data-key": step.number, "data-id": step.switch, "aria-pressed": view.at === step.number, class: "step" };
-  const simulate = { "data-key": `${step.action} ${step.switch}`, "data-id": step.switch, "data-move": step.action, class: "simulate" };
+  const chosen = {
+    "data-key": step.number,
+    "data-id": step.switch,
+    "aria-pressed": view.at === step.number,
+    class: "step",
+  };
+  const simulate = {
+    "data-key": `${step.action} ${step.switch}`,
+    "data-id": step.switch,
+    "data-move": step.action,
+    class: "simulate",
+  };
   return h(
     "li",
-    { "data-key": step.number, class: [step.done && "done", next && "next"], "aria-current": next ? "step" : null },
+    {
+      "data-key": step.number,
+      class: [step.done && "done", next && "next"],
+      "aria-current": next ? "step" : null,
+    },
     step.done ? h("div.step", {}, lines) : button(lines, "choose-step", chosen),
-    next && state.demo && mayOperate() && button("Carry out in the simulator", "simulate", simulate),
+    next &&
+      state.demo &&
+      mayOperate() &&
+      button("Carry out in the simulator", "simulate", simulate),
   );
+}
+
+/** What must be seen to before a step is made. */
+export function provisos(step, { notes }) {
+  const assumed = notes.some(
+    ({ code, switches }) => code === "assumed_angle" && switches.includes(step.switch),
+  );
+  return [
+    step.needs_crew && "needs a crew",
+    assumed && step.action === "close" && "check angle",
+  ].filter(Boolean);
 }
 
 /** What was found for a step: of the move itself, then of the state that it leaves. */
 export function checks(step) {
   const across = `${format.kv(step.voltage_across_kv)}, ${format.degrees(step.angle_across_deg)} across`;
-  const saving = step.saving_kw < 0 ? `adds ${format.kw(-step.saving_kw)}` : `saves ${format.kw(step.saving_kw)}`;
-  const move = step.action === "close"
-    ? `Loop ${format.amps(step.loop_current_a)} · ${across}`
-    : `Loss ${format.kw(step.loss_kw)}${step.saving_kw == null ? "" : ` · ${saving}`}`;
-  const verdict = step.violations.length ? `▲ ${format.count(step.violations.length, "limit")} still broken` : "✓ Within limits";
-  const loading = step.max_loading_pct == null ? "" : ` · ${format.percent(step.max_loading_pct)} load`;
+  const saving =
+    step.saving_kw < 0
+      ? `adds ${format.kw(-step.saving_kw)}`
+      : `saves ${format.kw(step.saving_kw)}`;
+  const move =
+    step.action === "close"
+      ? `Loop ${format.amps(step.loop_current_a)} · ${across}`
+      : `Loss ${format.kw(step.loss_kw)}${step.saving_kw == null ? "" : ` · ${saving}`}`;
+  const broken = format.brokenLimits(step);
+  const verdict = broken ? `▲ ${format.count(broken, "limit")} still broken` : "✓ Within limits";
+  const loading =
+    step.max_loading_pct == null ? "" : ` · max ${format.percent(step.max_loading_pct)}`;
   return [move, `${verdict} · min ${format.pu(step.min_v_pu)}${loading}`];
 }
 
 /** A link that selects an element on the diagram. */
 export function elementLink(kind, id) {
-  return button(quoted(id), "select", { class: "link", "data-kind": kind, "data-id": id, "data-key": `${kind} ${id}` });
+  return button(quoted(id), "select", {
+    class: "link",
+    "data-kind": kind,
+    "data-id": id,
+    "data-key": `${kind} ${id}`,
+  });
 }
 
-export const violated = ({ kind, element }) => ({ kind: kind === "overload" ? "branch" : "bus", id: element });
+export const violated = ({ kind, element }) => ({
+  kind: kind === "overload" ? "branch" : "bus",
+  id: element,
+});
 
-function violations({ before, least_violating: nearest }) {
+function violations({ status, before }) {
   const all = format.worstFirst(before?.violations ?? []);
   if (!all.length) return null;
   const items = all.slice(0, MOST_LISTED).map((violation) => {
     const { kind, id } = violated(violation);
     const limit = (violation.unit === "%" ? format.percent : format.pu)(violation.limit);
     const figures = h("span", { title: `Limit ${limit}` }, format.excess(violation));
-    return h("li", { "data-key": `${kind} ${id}` }, h("span", {}, `▲ ${format.capitalised(violation.kind)}, ${kind} `, elementLink(kind, id)), figures);
+    return h(
+      "li",
+      { "data-key": `${kind} ${id}` },
+      h("span", {}, `▲ ${format.capitalised(violation.kind)}, ${kind} `, elementLink(kind, id)),
+      figures,
+    );
   });
   return h(
     "section.violations",
     { "data-key": "violations" },
-    h("h3", {}, "Limits broken before any switching"),
+    h("h3", {}, status === "reconfigure" ? "Limits broken before the steps" : "Limits broken"),
     h("ul", {}, items),
-    all.length > MOST_LISTED && h("p", {}, `and ${format.number(all.length - MOST_LISTED, 0)} more`),
-    nearest && h("p", {}, `The nearest state found still breaks ${format.count(nearest.violations.length, "limit")}, so it is not recommended.`),
+    all.length > MOST_LISTED &&
+      h("p", {}, `and ${format.number(all.length - MOST_LISTED, 0)} more`),
+  );
+}
+
+function nearestState({ least_violating: nearest }) {
+  if (!nearest || !field()) return null;
+  const [now, then] = [new Set(field().open), new Set(nearest.open)];
+  const named = (ids, position) => ids.map((id) => [elementLink("switch", id), ` ${position}, `]);
+  const differences = [
+    ...named(
+      [...now].filter((id) => !then.has(id)),
+      "closed",
+    ),
+    ...named(
+      [...then].filter((id) => !now.has(id)),
+      "open",
+    ),
+  ];
+  const figures = `${format.count(nearest.violations.length, "limit")} would still be broken, with a lowest voltage of ${format.pu(nearest.min_v_pu)}.`;
+  return (
+    differences.length > 0 &&
+    h(
+      "section",
+      { "data-key": "nearest" },
+      h("h3", {}, "Nearest state found: not recommended"),
+      h("p.quiet", {}, "With ", differences, figures),
+    )
   );
 }
 
 function notes(advisory) {
-  const items = advisory.notes.map(({ code, text, buses, branches, switches }) => {
-    const [kind, ids] = [["switch", switches], ["bus", buses], ["branch", branches]].find(([, ids]) => ids.length) ?? [];
-    const show = kind && button("Show", "select", { class: "link", "data-kind": kind, "data-id": ids[0] });
-    return h("li", { "data-key": code }, quoted(text), " ", show);
+  const ordered = [...advisory.notes].sort((a, b) => CAUTIONS.has(b.code) - CAUTIONS.has(a.code));
+  const items = ordered.map(({ code, text, buses, branches, switches }) => {
+    const [kind, ids] =
+      [
+        ["switch", switches],
+        ["bus", buses],
+        ["branch", branches],
+      ].find(([, ids]) => ids.length) ?? [];
+    const caution = CAUTIONS.has(code);
+    const show =
+      kind &&
+      caution &&
+      button("Show", "select", { class: "link", "data-kind": kind, "data-id": ids[0] });
+    return h("li", { "data-key": code, class: caution && "caution" }, quoted(text), " ", show);
   });
-  return items.length > 0 && h("section.notes", { "data-key": "notes" }, h("h3", {}, "Notes"), h("ul", {}, items));
+  return (
+    items.length > 0 &&
+    h(
+      "section.notes",
+      { id: "notes", "data-key": "notes", tabindex: -1 },
+      h("h3", {}, "Notes"),
+      h("ul", {}, items),
+    )
+  );
 }
 
 function footer({ id, status, issued_at, not_checked }) {
@@ -131,11 +263,21 @@ function footer({ id, status, issued_at, not_checked }) {
   const offered = status === "reconfigure";
   return [
     offered && h("p", {}, h("b", {}, "Not checked: "), not_checked.join(", "), "."),
-    h(
-      "p",
-      { id: "issue" },
-      seen ? ["✓ Acknowledged by ", quoted(seen.actor), ` at ${format.clock(seen.time)}`] : `Advice ${id}, since ${format.clock(issued_at)}`,
-    ),
-    status !== "hold" && h("div.buttons", {}, act("Acknowledge", "acknowledge", !seen), offered && [act("Dismiss…", "dismiss"), button("Print sheet", "print")]),
+    h("p.quiet", {}, `Advice ${id}, since ${format.clock(issued_at)}`),
+    seen &&
+      h(
+        "p",
+        { id: "acknowledged" },
+        "✓ Acknowledged by ",
+        quoted(seen.actor),
+        ` at ${format.clock(seen.time)}`,
+      ),
+    status !== "hold" &&
+      h(
+        "div.buttons",
+        {},
+        act("Acknowledge", "acknowledge", !seen),
+        offered && [act("Dismiss…", "dismiss"), button("Print sheet", "print")],
+      ),
   ];
 }

@@ -46,11 +46,16 @@ function deselect() {
 on("select", ({ kind, id }) => select({ kind, id }));
 on("deselect", deselect);
 on("view", ({ key }) => update({ view: { plan: shownPlan().id, at: key } }));
+on("enlarge", () => update({ enlarged: !state.enlarged }));
 on("style", ({ key }) => {
   localStorage.setItem("bega.style", key);
   update({ style: key });
 });
-for (const [action, factor] of [["zoom-in", 1.5], ["zoom-out", 1 / 1.5], ["fit", 0]]) {
+for (const [action, factor] of [
+  ["zoom-in", 1.5],
+  ["zoom-out", 1 / 1.5],
+  ["fit", 0],
+]) {
   on(action, () => {
     viewport.zoom(factor);
     repaint();
@@ -69,7 +74,13 @@ export function drawDiagram(latest) {
   scene = latest;
   const { plan, view, network, drawing } = scene;
   drawControls(plan, view, network);
-  byId("stage").dataset.shows = !field() ? "stale" : plan.whatIf ? "what-if" : view.at === "now" ? "live" : "preview";
+  byId("stage").dataset.shows = !field()
+    ? "stale"
+    : plan.whatIf
+      ? "what-if"
+      : view.at === "now"
+        ? "live"
+        : "preview";
   render(byId("caption"), caption(scene));
   if (!drawing) {
     render(byId("canvas"));
@@ -79,9 +90,16 @@ export function drawDiagram(latest) {
   const stage = byId("canvas").getBoundingClientRect();
   viewport.resize(stage.width, stage.height);
   if (fittedTo !== drawing) {
-    const lines = [...drawing.branch.values()].flatMap(({ line, connectors }) => [line, ...connectors.map((stub) => stub.line)]);
-    viewport.show([...[...drawing.bus.values()].map(({ at }) => at), ...lines.flat()], drawing.style === "schematic");
+    const lines = [...drawing.branch.values()].flatMap(({ line, connectors }) => [
+      line,
+      ...connectors.map((stub) => stub.line),
+    ]);
+    viewport.show(
+      [...[...drawing.bus.values()].map(({ at }) => at), ...lines.flat()],
+      drawing.style === "schematic",
+    );
     fittedTo = drawing;
+    toReveal ??= state.selected;
   }
   const target = toReveal && placeOf(drawing, toReveal);
   if (target) viewport.reveal(target, DETAIL.busLabels);
@@ -98,7 +116,8 @@ export function drawDiagram(latest) {
 }
 
 function pictureOf({ plan, view, network }) {
-  const known = field() ?? state.lastSeen ?? { open: network.normallyOpen, locked: [], unknown: [] };
+  const known = field() ??
+    state.lastSeen ?? { open: network.normallyOpen, locked: [], unknown: [], suspended: [] };
   const open = afterMoves(known.open, view.moves);
   const tagged = new Set(state.live.status.tags.map((tag) => tag.switch));
   return {
@@ -106,55 +125,95 @@ function pictureOf({ plan, view, network }) {
     tagged,
     locked: new Set([...known.locked, ...tagged, ...(plan.whatIf ? state.whatIf.locked : [])]),
     unknown: new Set(known.unknown),
+    suspended: new Set(field()?.suspended),
     fedBy: network.supply(open),
     violations: format.worstFirst(view.figures?.violations ?? []),
     toDo: plan.toDo,
-    leadStep: view.step?.number ?? (view.at === "now" && !plan.whatIf ? plan.toDo[0]?.number : null),
+    leadStep:
+      view.step?.number ?? (view.at === "now" && !plan.whatIf ? plan.toDo[0]?.number : null),
     whatIf: plan.whatIf,
     selected: state.selected,
   };
 }
 
 function drawControls({ toDo, whatIf }, view, network) {
-  const choice = (action, chosen) => (label, key, usable = true) =>
-    button(label, action, { "data-key": key, "aria-pressed": key === chosen, "aria-disabled": !usable });
+  const choice =
+    (action, chosen) =>
+    (label, key, usable = true) =>
+      button(label, action, {
+        "data-key": key,
+        "aria-pressed": key === chosen,
+        "aria-disabled": !usable,
+      });
   const [viewButton, styleButton] = [choice("view", view.at), choice("style", state.style)];
-  render(byId("views"), viewButton(whatIf ? "Before" : "Now", "now"), viewButton(whatIf ? "After" : "Recommended", "advised", toDo.length > 0));
-  render(byId("styles"), network?.hasMap && [styleButton("Map", "map"), styleButton("Schematic", "schematic")]);
+  render(
+    byId("views"),
+    viewButton(whatIf ? "Before" : "Now", "now"),
+    viewButton(whatIf ? "After" : "Recommended", "advised", toDo.length > 0),
+  );
+  byId("enlarge").ariaPressed = String(state.enlarged);
+  document.body.classList.toggle("enlarged", state.enlarged);
+  render(
+    byId("styles"),
+    network?.hasMap && [styleButton("Map", "map"), styleButton("Schematic", "schematic")],
+  );
 }
 
 function caption({ plan, view, network, drawing }) {
   if (!state.live) return null;
   if (!drawing) {
     const error = catalogue.error || drawings.error;
-    return h("p.extent", {}, error ? `The diagram could not be drawn. ${error}` : state.link === "up" ? "Drawing the network…" : "No diagram.");
+    return h(
+      "p.extent",
+      {},
+      error
+        ? `The diagram could not be drawn. ${error}`
+        : state.link === "up"
+          ? "Drawing the network…"
+          : "No diagram.",
+    );
   }
   const part = `${format.number(drawing.bus.size, 0)} of ${format.count(network.bus.size, "bus", "buses")}`;
   return [
     h("p.shown", {}, shownInWords(plan, view)),
-    drawing.bus.size < network.bus.size && h("p.extent", {}, `${part}. Find an id to see its feeder.`),
+    drawing.bus.size < network.bus.size &&
+      h("p.extent", {}, `${part}. Find an id to see its feeder.`),
   ];
 }
 
 function shownInWords(plan, view) {
   if (!field()) {
-    return state.lastSeen ? `Not live: as last seen at ${format.clock(state.lastSeen.time)}` : "Not live: the network file's normal state";
+    return state.lastSeen
+      ? `Not live: as last seen at ${format.clock(state.lastSeen.time)}`
+      : "Not live: the network file's normal state";
   }
   const after = view.step ? `after step ${view.at}` : "after all steps";
   if (plan.whatIf) return `What-if, not advice: ${view.at === "now" ? "before any step" : after}`;
-  return view.at === "now" ? "Live" : `Preview, not the present state: ${after}`;
+  if (view.at !== "now") return `Preview, not the present state: ${after}`;
+  return field().suspended.length
+    ? "Live. Where shaded, the data are in doubt and nothing is advised."
+    : "Live";
 }
 
 /** The bus or switch at a pixel, or else the branch. */
 function nearest(pixel) {
   const { drawing } = scene;
   if (!drawing) return null;
-  const closest = (candidates) => candidates.filter(({ away }) => away <= PICK_PX).sort((a, b) => a.away - b.away)[0];
+  const closest = (candidates) =>
+    candidates.filter(({ away }) => away <= PICK_PX).sort((a, b) => a.away - b.away)[0];
   const symbols = ["bus", "switch"].flatMap((kind) =>
-    [...drawing[kind].values()].map(({ id, at }) => ({ kind, id, away: distance(pixel, viewport.project(at)) })),
+    [...drawing[kind].values()].map(({ id, at }) => ({
+      kind,
+      id,
+      away: distance(pixel, viewport.project(at)),
+    })),
   );
   const runs = [...drawing.branch.values()].flatMap(({ id, line }) =>
-    line.slice(1).map((end, n) => ({ kind: "branch", id, away: distanceToRun(pixel, viewport.project(line[n]), viewport.project(end)) })),
+    line.slice(1).map((end, n) => ({
+      kind: "branch",
+      id,
+      away: distanceToRun(pixel, viewport.project(line[n]), viewport.project(end)),
+    })),
   );
   const found = closest(symbols) ?? closest(runs);
   return found ? { kind: found.kind, id: found.id } : null;
@@ -162,6 +221,9 @@ function nearest(pixel) {
 
 function distanceToRun(point, a, b) {
   const [dx, dy] = [b[0] - a[0], b[1] - a[1]];
-  const along = Math.min(1, Math.max(0, ((point[0] - a[0]) * dx + (point[1] - a[1]) * dy) / (dx * dx + dy * dy)));
+  const along = Math.min(
+    1,
+    Math.max(0, ((point[0] - a[0]) * dx + (point[1] - a[1]) * dy) / (dx * dx + dy * dy)),
+  );
   return distance(point, [a[0] + along * dx, a[1] + along * dy]);
 }

@@ -2,7 +2,7 @@
 
 import { button, byId, h, quoted, render } from "../dom.js";
 import * as format from "../format.js";
-import { field, mayOperate, state } from "../state.js";
+import { field, mayOperate, solvable, state } from "../state.js";
 import { elementLink } from "../steps.js";
 
 const CONTROL = { remote: "Remote", manual: "Manual: needs a crew", none: "Never advised to move" };
@@ -16,11 +16,25 @@ export function drawInspector({ plan, view, network, flows }, picture, onLeft) {
   if (!element) return;
   card.classList.toggle("left", Boolean(onLeft));
   const flow = view.at === "now" ? flows?.now : flows?.later;
-  const facts = { bus: busFacts, branch: branchFacts, switch: switchFacts }[kind](element, picture, flow, network);
+  const facts = { bus: busFacts, branch: branchFacts, switch: switchFacts }[kind](
+    element,
+    picture,
+    flow,
+    network,
+  );
   render(
     card,
-    h("header", {}, h("h3", {}, `${format.capitalised(element.kind ?? kind)} `, quoted(id)), button("✕", "deselect", { "aria-label": "Close", class: "link" })),
-    h("dl", {}, facts.filter(Boolean).map(([term, value]) => [h("dt", {}, term), h("dd", {}, value)])),
+    h(
+      "header",
+      {},
+      h("h3", {}, `${format.capitalised(element.kind ?? kind)} `, quoted(id)),
+      button("✕", "deselect", { "aria-label": "Close", class: "link" }),
+    ),
+    h(
+      "dl",
+      {},
+      facts.filter(Boolean).map(([term, value]) => [h("dt", {}, term), h("dd", {}, value)]),
+    ),
     kind === "switch" && h("div.buttons", {}, switchButtons(id, picture, plan)),
   );
 }
@@ -28,7 +42,14 @@ export function drawInspector({ plan, view, network, flows }, picture, onLeft) {
 function busFacts(bus, { fedBy }, flow) {
   const solved = flow?.bus.get(bus.id);
   return [
-    ["Supply", bus.source ? "Source" : fedBy.has(bus.id) ? ["through ", elementLink("branch", fedBy.get(bus.id).id)] : "Dead"],
+    [
+      "Supply",
+      bus.source
+        ? "Source"
+        : fedBy.has(bus.id)
+          ? ["through ", elementLink("branch", fedBy.get(bus.id).id)]
+          : "Dead",
+    ],
     ["Voltage", solved ? `${format.pu(solved.vPu)}, ${format.kv(solved.vPu * bus.kv)}` : "–"],
     ["Net load", format.kw(solved?.loadKw)],
   ];
@@ -37,7 +58,8 @@ function busFacts(bus, { fedBy }, flow) {
 function current(branch, flow) {
   const solved = flow?.branch.get(branch.id);
   if (!solved) return ["Current", "–"];
-  const rating = solved.loadingPct == null ? "no rating" : `${format.percent(solved.loadingPct)} of rating`;
+  const rating =
+    solved.loadingPct == null ? "no rating" : `${format.percent(solved.loadingPct)} of rating`;
   return ["Current", `${format.amps(solved.currentA)}, ${rating}`];
 }
 
@@ -45,11 +67,21 @@ function branchFacts(branch, _picture, flow) {
   return [
     ["Joins", [elementLink("bus", branch.from), " and ", elementLink("bus", branch.to)]],
     branch.inService ? current(branch, flow) : ["State", "Out of service"],
-    ["Switches", branch.switches.length ? branch.switches.map(({ id }) => [elementLink("switch", id), " "]) : "None"],
+    [
+      "Switches",
+      branch.switches.length
+        ? branch.switches.map(({ id }) => [elementLink("switch", id), " "])
+        : "None",
+    ],
   ];
 }
 
-function switchFacts({ id, branch, control, normallyClosed }, { open, unknown, locked }, flow, network) {
+function switchFacts(
+  { id, branch, control, normallyClosed },
+  { open, unknown, locked },
+  flow,
+  network,
+) {
   const tag = state.live.status.tags.find((each) => each.switch === id);
   const position = unknown.has(id) || !field() ? "Unknown" : open.has(id) ? "Open" : "Closed";
   return [
@@ -64,10 +96,21 @@ function switchFacts({ id, branch, control, normallyClosed }, { open, unknown, l
 function switchButtons(id, { tagged }, plan) {
   const move = field()?.open.includes(id) ? "close" : "open";
   const live = mayOperate() && !plan.whatIf;
-  const simulate = { "data-key": `${move} ${id}`, "data-id": id, "data-move": move, class: "simulate" };
+  const simulate = {
+    "data-key": `${move} ${id}`,
+    "data-id": id,
+    "data-move": move,
+    class: "simulate",
+  };
   return [
-    live && button(tagged.has(id) ? "Remove tag…" : "Tag…", tagged.has(id) ? "untag" : "tag", { "data-key": id }),
-    field() && button("Lock in what-if", "what-if-lock", { "data-key": id }),
-    live && state.demo && field() && button(`${format.capitalised(move)} in the simulator`, "simulate", simulate),
+    live &&
+      button(tagged.has(id) ? "Remove tag…" : "Tag…", tagged.has(id) ? "untag" : "tag", {
+        "data-key": id,
+      }),
+    solvable() && button("Lock in what-if", "what-if-lock", { "data-key": id }),
+    live &&
+      state.demo &&
+      field() &&
+      button(`${format.capitalised(move)} in the simulator`, "simulate", simulate),
   ];
 }

@@ -2,12 +2,30 @@
 // finds no clear place is left out until the operator zooms in.
 
 import { s } from "../dom.js";
+import { polyline } from "./symbols.js";
 import { distance } from "./viewport.js";
 
 const CELL_PX = 2;
-const [LINE, SOLID] = [1, 2];
+const [LINE, SOLID, TEXT] = [1, 2, 3];
 const LONGEST_ID = 28;
-const SIDES = [[0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1], [1, 0], [-1, 0]];
+const UPRIGHT = [
+  [0, -1],
+  [0, 1],
+];
+const SLANTED = [
+  [1, -1],
+  [1, 1],
+  [-1, -1],
+  [-1, 1],
+  [1, 0],
+  [-1, 0],
+];
+const BETWEEN = [
+  [0.6, -1],
+  [0.6, 1],
+  [-0.6, -1],
+  [-0.6, 1],
+];
 
 const ruler = document.createElement("canvas").getContext("2d");
 const family = getComputedStyle(document.body).fontFamily;
@@ -21,7 +39,9 @@ export function textWidth(text, font = "11px") {
 export function shortened(id, most = LONGEST_ID) {
   const letters = [...id];
   const half = most / 2 - 1;
-  return letters.length <= most ? id : `${letters.slice(0, half).join("")}…${letters.slice(-half).join("")}`;
+  return letters.length <= most
+    ? id
+    : `${letters.slice(0, half).join("")}…${letters.slice(-half).join("")}`;
 }
 
 /** A coarse picture of what is already drawn on the screen. */
@@ -37,21 +57,16 @@ export class Labels {
 
   addLine(points) {
     for (let index = 1; index < points.length; index++) {
-      const [a, b] = [points[index - 1], points[index]];
-      const steps = Math.ceil(distance(a, b) / CELL_PX);
-      for (let step = 0; step <= steps; step++) {
-        const column = Math.floor((a[0] + ((b[0] - a[0]) * step) / steps) / CELL_PX);
-        const row = Math.floor((a[1] + ((b[1] - a[1]) * step) / steps) / CELL_PX);
-        if (column >= 0 && column < this.columns && row >= 0 && row < this.rows) {
-          this.cells[row * this.columns + column] ||= LINE;
-        }
-      }
+      for (const cell of this.#along(points.slice(index - 1, index + 1))) this.cells[cell] ||= LINE;
     }
   }
 
   /** Keep labels off a symbol. A minor symbol counts as a line, which an urgent label may cover. */
   addSymbol([x, y], radius, minor = false) {
-    this.addBox({ x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius }, minor ? LINE : SOLID);
+    this.addBox(
+      { x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius },
+      minor ? LINE : SOLID,
+    );
   }
 
   addBox(box, weight = SOLID) {
@@ -65,40 +80,84 @@ export class Labels {
   }
 
   /**
-   * Label the symbol of `radius` at `at`. A `flag` has a box round it and must be seen: it goes
-   * further off on a leader, and covers lines if it has to.
+   * Label the symbol of `radius` at `at`. A plain label goes beside it, no more than `sway` pixels
+   * to either side, so that it cannot be read as a neighbour's. One with `reach` may go further
+   * off on a leader. A `flag` has a box round it and must be seen: it covers lines if it has to.
    */
-  place({ text, at, radius, kind, flag = false, bold = flag, reach = flag ? 6 : 0 }) {
+  place({
+    text,
+    at,
+    radius,
+    kind,
+    flag = false,
+    bold = flag,
+    reach = flag ? 7 : 0,
+    sway = Infinity,
+  }) {
     const fontPx = this.fontPx + (flag ? 1 : 0);
     const width = textWidth(text, `${bold ? "bold " : ""}${fontPx}px`) + (flag ? 12 : 2);
     const height = fontPx + (flag ? 8 : 1);
+    const around = (sides, gap) =>
+      sides.map(([dx, dy]) => {
+        const away = (radius + gap) / Math.hypot(dx, dy);
+        const [x, y] = [
+          at[0] + dx * away + ((dx - 1) * width) / 2,
+          at[1] + dy * away + ((dy - 1) * height) / 2,
+        ];
+        return { box: { x, y, width, height }, gap };
+      });
+    const beside = flag
+      ? []
+      : [...around(UPRIGHT, 2), ...around(UPRIGHT, 7), ...around(SLANTED, 4)];
+    const further = Array.from({ length: reach }, (_, ring) =>
+      around([...UPRIGHT, ...SLANTED, ...BETWEEN], 10 + ring * 9),
+    );
+
     let best = null;
-    for (let ring = 0; ring <= reach && best?.covered !== 0; ring++) {
-      for (const [dx, dy] of SIDES) {
-        const gap = (radius + (flag ? 6 : 2) + ring * 11) * (dx && dy ? 0.8 : 1);
-        const box = { x: at[0] + dx * gap + ((dx - 1) * width) / 2, y: at[1] + dy * gap + ((dy - 1) * height) / 2, width, height };
-        const covered = this.#covered(box);
-        const cost = covered + ring * 10;
-        if ((flag ? covered < Infinity : covered === 0) && cost < (best?.cost ?? Infinity)) best = { box, covered, cost, ring };
-      }
+    for (const { box, gap } of [...beside, ...further.flat()]) {
+      if (Math.abs(box.x + width / 2 - at[0]) > sway || gap >= (best?.cost ?? Infinity)) continue;
+      const covered = this.#covered(flag ? grown(box, 3) : box);
+      const leader = gap >= 10 ? leaderTo(box, at, radius) : null;
+      const cost = gap + 3 * covered;
+      if (
+        (flag || !covered) &&
+        cost < (best?.cost ?? Infinity) &&
+        !(leader && this.#crossesLabel(leader))
+      )
+        best = { box, leader, cost };
+      if (best && !flag) break;
     }
     if (!best) return;
-    const { box } = best;
-    this.addBox({ x: box.x - 2, y: box.y - 1, width: width + 4, height: height + 2 });
-    const end = [clamp(at[0], box.x, box.x + width), clamp(at[1], box.y, box.y + height)];
-    const start = at.map((value, axis) => value + ((end[axis] - value) * radius) / distance(at, end));
-    const led = flag || best.ring > 0;
-    if (led) this.addLine([start, end]);
+    const { box, leader } = best;
+    this.addBox(grown(box, 2), TEXT);
+    if (leader) this.addLine(leader);
     const middle = { x: (box.x + width / 2).toFixed(1), y: (box.y + height / 2).toFixed(1) };
     this.placed.push(
       s(
         "g.label",
         { class: [kind, flag && "flag", bold && "bold"], "font-size": fontPx },
-        led && s("path.leader", { d: `M${start}L${end}` }),
+        leader && s("path.leader", { d: polyline(leader) }),
         flag && s("rect", { ...box, rx: 3 }),
         s("text", middle, text),
       ),
     );
+  }
+
+  #crossesLabel(leader) {
+    return this.#along(leader).some((index) => this.cells[index] === TEXT);
+  }
+
+  /** The cells on the screen that a straight line passes through. */
+  #along([a, b]) {
+    const cells = [];
+    const steps = Math.ceil(distance(a, b) / CELL_PX);
+    for (let step = 0; step <= steps; step++) {
+      const column = Math.floor((a[0] + ((b[0] - a[0]) * step) / steps) / CELL_PX);
+      const row = Math.floor((a[1] + ((b[1] - a[1]) * step) / steps) / CELL_PX);
+      if (column >= 0 && column < this.columns && row >= 0 && row < this.rows)
+        cells.push(row * this.columns + column);
+    }
+    return cells;
   }
 
   /** How many cells of line a box would cover; infinite if it meets anything solid, or the edge. */
@@ -109,7 +168,7 @@ export class Labels {
     for (let row = top; row < bottom; row++) {
       for (let column = left; column < right; column++) {
         const cell = this.cells[row * this.columns + column];
-        if (cell === SOLID) return Infinity;
+        if (cell >= SOLID) return Infinity;
         covered += cell;
       }
     }
@@ -118,6 +177,16 @@ export class Labels {
 }
 
 export const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
+
+function grown({ x, y, width, height }, by) {
+  return { x: x - by, y: y - by, width: width + 2 * by, height: height + 2 * by };
+}
+
+/** The shortest line from the edge of a symbol to a box. */
+function leaderTo({ x, y, width, height }, at, radius) {
+  const end = [clamp(at[0], x, x + width), clamp(at[1], y, y + height)];
+  return [at.map((value, axis) => value + ((end[axis] - value) * radius) / distance(at, end)), end];
+}
 
 function cellsOf({ x, y, width, height }) {
   return [x, y, x + width, y + height].map((value) => Math.round(value / CELL_PX));

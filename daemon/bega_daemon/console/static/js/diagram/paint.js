@@ -3,25 +3,32 @@
 import { s } from "../dom.js";
 import * as format from "../format.js";
 import { conducts, farEnd } from "../network.js";
-import { clamp, Labels, shortened } from "./labels.js";
+import { clamp, Labels, shortened, textWidth } from "./labels.js";
 import * as symbols from "./symbols.js";
+import { distance } from "./viewport.js";
 
 /** Pixels between buses from which each kind of detail is drawn. */
-export const DETAIL = { busLabels: 15, closedSwitches: 22, lineEndSwitches: 38, everyLabel: 110 };
+export const DETAIL = { busLabels: 15, closedSwitches: 22, lineEndSwitches: 48, everyLabel: 110 };
 const MOST_FLAGGED_VIOLATIONS = 2;
+const SELECTION_PX = 13;
+const MOST_NAMED_UNKNOWN = 5;
 
 /**
- * `picture` says what is true of the state on show: `open`, `locked`, `unknown`, `tagged`, `fedBy`,
- * `violations`, the steps `toDo`, and what is `selected`. `covered` are boxes to keep labels off.
+ * `picture` says what is true of the state on show: `open`, `locked`, `unknown`, `suspended`, `tagged`,
+ * `fedBy`, `violations`, the steps `toDo`, and what is `selected`. `covered` are boxes to keep labels off.
  */
 export function paint(drawing, network, picture, viewport, covered) {
   const { pitch } = viewport;
-  const labels = new Labels(viewport.size, pitch < 24 ? 10 : pitch < 48 ? 11 : pitch < 100 ? 12 : 13);
+  const labels = new Labels(
+    viewport.size,
+    pitch < 24 ? 10 : pitch < 48 ? 11 : pitch < 100 ? 12 : 13,
+  );
   covered.forEach((box) => labels.addBox(box));
   const wanted = [];
-  const label = (rank, options) => viewport.contains(options.at) && wanted.push({ rank, ...options });
+  const label = (rank, options) =>
+    viewport.contains(options.at) && wanted.push({ rank, ...options });
   const painter = { drawing, network, picture, viewport, labels, label };
-  const shapes = [lines(painter), buses(painter), switches(painter), selection(painter)];
+  const shapes = [lines(painter), buses(painter), switches(painter), selection(painter, wanted)];
   for (const options of wanted.sort((a, b) => a.rank - b.rank)) labels.place(options);
   return [shapes, s("g.labels", {}, labels.placed)];
 }
@@ -38,33 +45,64 @@ function lines({ drawing, network, picture, viewport, labels, label }) {
   const overloads = picture.violations.filter(({ kind }) => kind === "overload");
   const overloaded = new Set(overloads.map(({ element }) => element));
   const traced = wayToSource(network, picture);
-  const paths = { traced: "", idle: "", live: "", dead: "", overloaded: "", link: "" };
+  const paths = {
+    suspended: "",
+    traced: "",
+    idle: "",
+    live: "",
+    dead: "",
+    overloaded: "",
+    link: "",
+  };
   for (const { id, line, connectors } of drawing.branch.values()) {
     const branch = network.branch.get(id);
     const kind = overloaded.has(id) ? "overloaded" : lineKind(branch, picture);
-    const runs = [line, ...connectors.map((stub) => stub.line)].filter((run) => run.length).map((run) => run.map(viewport.project));
+    const runs = [line, ...connectors.map((stub) => stub.line)]
+      .filter((run) => run.length)
+      .map((run) => run.map(viewport.project));
     for (const run of runs) {
       if (!mayShow(run, viewport)) continue;
       paths[kind] += symbols.polyline(run);
       if (traced.has(branch)) paths.traced += symbols.polyline(run);
+      if (branch.switches.some((each) => picture.suspended.has(each.id)))
+        paths.suspended += symbols.polyline(run);
       labels.addLine(run);
     }
-    const noted = branch.switches.some((each) => picture.toDo.some((step) => step.switch === each.id));
-    if (connectors.length === 2 && (noted || kind !== "idle")) paths.link += symbols.polyline(runs.map((run) => run[1]));
+    const noted = branch.switches.some((each) =>
+      picture.toDo.some((step) => step.switch === each.id),
+    );
+    if (connectors.length === 2 && (noted || kind !== "idle"))
+      paths.link += symbols.polyline(runs.map((run) => run[1]));
     if (viewport.pitch >= DETAIL.closedSwitches) {
-      connectors.forEach((stub, n) => label(6, { text: `to ${shortened(stub.far_bus)}`, at: runs[n][1], radius: 2, kind: "minor" }));
+      connectors.forEach((stub, n) =>
+        label(6, {
+          text: `to ${shortened(stub.far_bus)}`,
+          at: runs[n][1],
+          radius: 2,
+          kind: "minor",
+        }),
+      );
     }
   }
-  for (const violation of overloads.filter(({ element }) => drawing.branch.has(element)).slice(0, MOST_FLAGGED_VIOLATIONS)) {
+  for (const violation of overloads
+    .filter(({ element }) => drawing.branch.has(element))
+    .slice(0, MOST_FLAGGED_VIOLATIONS)) {
     const at = viewport.project(placeOf(drawing, { kind: "branch", id: violation.element }));
-    label(2, { text: `▲ ${shortened(violation.element)}: ${format.excess(violation)}`, at, radius: 4, kind: "alarm", flag: true });
+    label(2, {
+      text: `▲ ${shortened(violation.element)}: ${format.excess(violation)}`,
+      at,
+      radius: 4,
+      kind: "alarm",
+      flag: true,
+    });
   }
   const r = clamp(viewport.pitch * 0.16, 4, 9);
   const transformers = drawing.transformers.map(({ at, towards }) => {
     labels.addSymbol(viewport.project(at), 1.3 * r);
     return symbols.transformer(viewport.project(at), viewport.project(towards), r);
   });
-  return [Object.entries(paths).map(([kind, d]) => d && s("path.line", { class: kind, d })), transformers];
+  const drawn = Object.entries(paths).map(([kind, d]) => d && s("path.line", { class: kind, d }));
+  return [s("g", { class: viewport.pitch < 12 && "fine" }, drawn), transformers];
 }
 
 /** Dead if neither end has supply; idle if a switch keeps it from carrying load. */
@@ -74,13 +112,19 @@ function lineKind(branch, { open, fedBy }) {
 }
 
 function mayShow(run, { size }) {
-  return size.every((length, axis) => run.some((p) => p[axis] >= 0) && run.some((p) => p[axis] <= length));
+  return size.every(
+    (length, axis) => run.some((p) => p[axis] >= 0) && run.some((p) => p[axis] <= length),
+  );
 }
 
 /** The branches through which a selected bus is fed. */
 function wayToSource(network, { selected, fedBy }) {
   const way = new Set();
-  for (let bus = selected?.kind === "bus" ? selected.id : null; fedBy.get(bus); bus = farEnd(fedBy.get(bus), bus)) {
+  for (
+    let bus = selected?.kind === "bus" ? selected.id : null;
+    fedBy.get(bus);
+    bus = farEnd(fedBy.get(bus), bus)
+  ) {
     way.add(fedBy.get(bus));
   }
   return way;
@@ -88,33 +132,74 @@ function wayToSource(network, { selected, fedBy }) {
 
 function buses({ drawing, network, picture, viewport, labels, label }) {
   const { pitch } = viewport;
-  const r = Math.round(2 * clamp(pitch * 0.09, 1.5, 4.5)) / 2;
-  const offLimits = picture.violations.filter(({ kind, element }) => kind !== "overload" && drawing.bus.has(element));
+  const r = Math.round(2 * clamp(pitch * 0.1, 1, 4.5)) / 2;
+  const offLimits = picture.violations.filter(
+    ({ kind, element }) => kind !== "overload" && drawing.bus.has(element),
+  );
   const violationAt = new Map(offLimits.map((violation) => [violation.element, violation]));
   const paths = { bus: "", "dead-bus": "", "off-limits": "" };
   const sources = [];
   const flaggedDead = new Set();
+  const widths = [...drawing.bus.keys()]
+    .slice(-50)
+    .map((id) => textWidth(shortened(id), `${labels.fontPx}px`));
+  const roomForAll = viewport.scale[0] >= widths.sort((a, b) => a - b)[widths.length >> 1] + 10;
+  // Where ids would run together, only the buses that one finds one's way by are named.
+  const isLandmark = (bus) =>
+    bus.branches.length !== 2 ||
+    bus.branches.some((branch) =>
+      branch.switches.some(
+        ({ id }) => picture.open.has(id) || picture.toDo.some((step) => step.switch === id),
+      ),
+    );
   for (const { id, at: place } of drawing.bus.values()) {
     const at = viewport.project(place);
     if (!viewport.contains(at, 20)) continue;
     const bus = network.bus.get(id);
     const violation = violationAt.get(id);
     const dead = !picture.fedBy.has(id);
-    const radius = bus.source ? clamp(pitch * 0.28, 7, 13) : violation ? r + 2.5 : dead ? r + 0.5 : r;
+    const radius = bus.source
+      ? clamp(pitch * 0.28, 7, 13)
+      : violation
+        ? r + 2.5
+        : dead
+          ? r + 0.5
+          : r;
     labels.addSymbol(at, radius, !bus.source && !violation);
     if (bus.source) sources.push(symbols.source(at, radius));
-    else if (violation) paths["off-limits"] += symbols.triangle(at, radius, violation.kind === "overvoltage");
+    else if (violation)
+      paths["off-limits"] += symbols.triangle(at, radius, violation.kind === "overvoltage");
     else paths[dead ? "dead-bus" : "bus"] += symbols.dot(at, radius);
 
     const text = shortened(id);
     if (violation && violation === offLimits.find(({ kind }) => kind === violation.kind)) {
       const sign = violation.kind === "overvoltage" ? "▲" : "▼";
-      label(2, { text: `${sign} ${text}: ${format.excess(violation)}`, at, radius, kind: "alarm", flag: true });
+      label(2, {
+        text: `${sign} ${text}: ${format.excess(violation)}`,
+        at,
+        radius,
+        kind: "alarm",
+        flag: true,
+      });
     } else if (bus.source) label(3, { text, at, radius, kind: "bus", bold: true, reach: 1 });
-    else if (pitch >= DETAIL.busLabels) label(5, { text, at, radius, kind: "bus" });
+    else if (pitch >= DETAIL.busLabels && (roomForAll || isLandmark(bus))) {
+      label(5, {
+        text,
+        at,
+        radius,
+        kind: "bus",
+        sway: roomForAll ? 0.45 * viewport.scale[0] : Infinity,
+      });
+    }
     if (dead && !flaggedDead.has(id)) {
       const size = markSection(bus, network, picture.fedBy, flaggedDead);
-      label(2, { text: `Dead: ${format.count(size, "bus", "buses")}`, at, radius, kind: "warning", flag: true });
+      label(2, {
+        text: `Dead: ${format.count(size, "bus", "buses")}`,
+        at,
+        radius,
+        kind: "warning",
+        flag: true,
+      });
     }
   }
   return [Object.entries(paths).map(([kind, d]) => d && s("path", { class: kind, d })), sources];
@@ -125,14 +210,15 @@ function markSection(first, network, fedBy, seen) {
   const section = new Set([first.id]);
   for (const id of section) {
     seen.add(id);
-    for (const branch of network.bus.get(id).branches) if (!fedBy.has(farEnd(branch, id))) section.add(farEnd(branch, id));
+    for (const branch of network.bus.get(id).branches)
+      if (!fedBy.has(farEnd(branch, id))) section.add(farEnd(branch, id));
   }
   return section.size;
 }
 
 function switches({ drawing, network, picture, viewport, labels, label }) {
   const { pitch } = viewport;
-  const r = clamp(pitch * 0.15, 3, 7);
+  const r = clamp(pitch * 0.15, pitch < 12 ? 2 : 3, 7);
   const plainR = Math.round(2 * clamp(pitch * 0.085, 2.5, 6)) / 2;
   const special = [];
   let plain = "";
@@ -140,11 +226,27 @@ function switches({ drawing, network, picture, viewport, labels, label }) {
     const at = viewport.project(place);
     if (!viewport.contains(at, 20)) continue;
     const steps = picture.toDo.filter((step) => step.switch === id);
-    const facts = { id, open: picture.open.has(id), unknown: picture.unknown.has(id), locked: picture.locked.has(id), toMove: steps.length > 0 };
+    const facts = {
+      id,
+      open: picture.open.has(id),
+      unknown: picture.unknown.has(id),
+      locked: picture.locked.has(id),
+      toMove: steps.length > 0,
+    };
     const text = shortened(id);
     if (!facts.open && !facts.unknown && !facts.locked && !facts.toMove) {
-      const { end, control } = network.switch.get(id);
-      if (control === "none" || pitch < (end === "both" ? DETAIL.closedSwitches : DETAIL.lineEndSwitches)) continue;
+      const { end, control, branch } = network.switch.get(id);
+      const onABus = [branch.from, branch.to].some(
+        (bus) =>
+          drawing.bus.has(bus) &&
+          distance(at, viewport.project(drawing.bus.get(bus).at)) < 2 * plainR + 2,
+      );
+      if (
+        control === "none" ||
+        onABus ||
+        pitch < (end === "both" ? DETAIL.closedSwitches : DETAIL.lineEndSwitches)
+      )
+        continue;
       plain += symbols.square(at, plainR);
       labels.addSymbol(at, plainR, true);
       if (pitch >= DETAIL.everyLabel) label(7, { text, at, radius: plainR, kind: "minor" });
@@ -155,18 +257,46 @@ function switches({ drawing, network, picture, viewport, labels, label }) {
     special[facts.toMove ? "push" : "unshift"](symbols.switchSymbol(at, size, facts));
     labels.addSymbol(at, radius);
     if (facts.toMove) {
-      const orders = steps.map((step) => (picture.whatIf ? `would ${step.action}` : `${step.number} ${format.capitalised(step.action)}`));
+      const orders = steps.map((step) =>
+        picture.whatIf
+          ? `would ${step.action}`
+          : `${step.number} ${format.capitalised(step.action)}`,
+      );
       const lead = steps.some((step) => step.number === picture.leadStep);
-      label(lead ? 0 : 1, { text: `${orders.join(", ")} ${text}`, at, radius, kind: lead ? "move lead" : "move", flag: true });
+      label(lead ? 0 : 1, {
+        text: `${orders.join(", ")} ${text}`,
+        at,
+        radius,
+        kind: lead ? "move lead" : "move",
+        flag: true,
+      });
+    } else if (facts.unknown && picture.unknown.size > MOST_NAMED_UNKNOWN) {
+      if (pitch >= DETAIL.everyLabel) label(7, { text, at, radius, kind: "minor" });
     } else if (facts.locked || facts.unknown) {
       const word = facts.unknown ? "unknown" : picture.tagged.has(id) ? "tagged" : "locked";
       label(3, { text: `${text} ${word}`, at, radius, kind: "warning", bold: true, reach: 2 });
-    } else if (pitch >= DETAIL.busLabels / 1.5) label(4, { text, at, radius, kind: "open", reach: 1 });
+    } else if (pitch >= DETAIL.busLabels / 1.5)
+      label(4, { text, at, radius, kind: "open", reach: 1 });
   }
   return [plain && s("path.closed-switches", { d: plain }), special];
 }
 
-function selection({ drawing, picture, viewport }) {
+/** Corners round the selected element, whose label is then always shown. */
+function selection({ drawing, picture, viewport, labels, label }, wanted) {
   const place = picture.selected && placeOf(drawing, picture.selected);
-  return place && s("path.selection", { d: symbols.square(viewport.project(place), 15) });
+  if (!place) return null;
+  const at = viewport.project(place);
+  labels.addSymbol(at, SELECTION_PX + 1, true);
+  const own = wanted.find((options) => distance(options.at, at) === 0);
+  const prominent = {
+    rank: 0,
+    radius: SELECTION_PX,
+    flag: true,
+    bold: true,
+    reach: undefined,
+    sway: Infinity,
+  };
+  if (own) Object.assign(own, prominent);
+  else label(0, { text: shortened(picture.selected.id), at, kind: "bus", ...prominent });
+  return s("path.selection", { d: symbols.square(at, SELECTION_PX) });
 }

@@ -17,7 +17,11 @@ function matches(text) {
       const at = folded(id).indexOf(wanted);
       const standsForItsSwitch = switches?.some((each) => each.id === id);
       if (at < 0 || standsForItsSwitch) continue;
-      found.push({ kind, id, rank: id === text.trim() ? 0 : folded(id) === wanted ? 1 : at === 0 ? 2 : 3 });
+      found.push({
+        kind,
+        id,
+        rank: id === text.trim() ? 0 : folded(id) === wanted ? 1 : at === 0 ? 2 : 3,
+      });
     }
   }
   return found.sort((a, b) => a.rank - b.rank || a.id.length - b.id.length).slice(0, MOST_MATCHES);
@@ -34,7 +38,12 @@ export function watchSearch(select) {
     if (open && found.length) input.setAttribute("aria-activedescendant", `match-${active}`);
     else input.removeAttribute("aria-activedescendant");
     const options = found.map(({ kind, id }, index) =>
-      h("li", { id: `match-${index}`, role: "option", "aria-selected": index === active }, quoted(id), h("span", {}, kind)),
+      h(
+        "li",
+        { id: `match-${index}`, role: "option", "aria-selected": index === active },
+        quoted(id),
+        h("span", {}, kind),
+      ),
     );
     render(list, options.length ? options : h("li", {}, "No id contains this."));
   }

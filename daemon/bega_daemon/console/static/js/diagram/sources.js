@@ -3,7 +3,7 @@
 import { url } from "../api.js";
 import { worstFirst } from "../format.js";
 import { Resource } from "../resource.js";
-import { afterMoves, field, state } from "../state.js";
+import { afterMoves, field, solvable, state } from "../state.js";
 import { violated } from "../steps.js";
 
 const MOST_ANCHORS = 60;
@@ -23,7 +23,9 @@ export const drawings = new Resource({
 const solved = (flow) =>
   flow && {
     bus: keyed(flow.buses.map(([id, vPu, loadKw]) => ({ id, vPu, loadKw }))),
-    branch: keyed(flow.branches.map(([id, currentA, loadingPct]) => ({ id, currentA, loadingPct }))),
+    branch: keyed(
+      flow.branches.map(([id, currentA, loadingPct]) => ({ id, currentA, loadingPct })),
+    ),
   };
 
 export const flows = new Resource({
@@ -37,47 +39,40 @@ export const flows = new Resource({
 
 /** The buses whose feeders a large network's drawing was made for. */
 let around = [];
-/** The buses that were of interest when that was last decided. */
-let considered = new Set();
+let latest = null;
 
 /** The drawing, or null while it is made. It changes only for something that it does not show. */
 export function drawingFor({ plan, network }) {
   if (!network) return null;
-  const get = () =>
-    drawings.get(url("console/drawing", { style: network.hasMap ? state.style : "schematic", around }), {
-      basis: state.live.status.network_hash,
-    });
-  if (network.drawnWhole) {
-    around = [];
-    return get();
-  }
-  const wanted = busesOfInterest(plan, network);
-  const fresh = wanted.filter((bus) => !considered.has(bus));
-  const drawing = considered.size || !fresh.length ? get() : null;
-  if (fresh.some((bus) => !drawing?.bus.has(bus))) {
+  const wanted = network.drawnWhole ? [] : busesOfInterest(plan, network);
+  if (network.drawnWhole || wanted.some((bus) => !around.includes(bus) && !latest?.bus.has(bus)))
     around = wanted;
-    considered = new Set(wanted);
-    return get();
-  }
+  const drawing = drawings.get(
+    url("console/drawing", { style: network.hasMap ? state.style : "schematic", around }),
+    {
+      basis: state.live.status.network_hash,
+    },
+  );
+  latest = drawing ?? latest;
   return drawing;
 }
 
 function busesOfInterest({ advisory, steps }, network) {
-  const worst = worstFirst(advisory?.before?.violations ?? []).slice(0, 1);
-  const dead = (advisory?.notes ?? []).filter(({ code }) => code === "dead_section");
-  const elements = [
-    state.selected,
-    ...steps.map((step) => ({ kind: "switch", id: step.switch })),
-    ...worst.map(violated),
-    ...dead.map((note) => ({ kind: "bus", id: note.buses[0] })),
+  const busesOf = (elements) => elements.flatMap((element) => network.busesOf(element));
+  // Of many buses in trouble, one that is already on show will do.
+  const oneOf = (buses) => buses.find((bus) => latest?.bus.has(bus)) ?? buses.slice(0, 1);
+  const buses = [
+    busesOf(state.selected ? [state.selected] : []),
+    busesOf(steps.map((step) => ({ kind: "switch", id: step.switch }))),
+    oneOf(busesOf(worstFirst(advisory?.before?.violations ?? []).map(violated))),
+    oneOf(field() ? network.cutOff(field().open) : []),
   ];
-  const buses = elements.filter(Boolean).flatMap((element) => network.busesOf(element));
-  return [...new Set(buses)].slice(0, MOST_ANCHORS);
+  return [...new Set(buses.flat())].slice(0, MOST_ANCHORS);
 }
 
 /** The flows now, and later: after the chosen step, or else after all of them. */
-export function flowsFor({ plan, view, drawing }) {
-  if (!drawing || !field()) return null;
+export function flowsFor({ plan, view, network, drawing }) {
+  if (!drawing || !solvable()) return null;
   const moves = view.at === "now" ? plan.toDo : view.moves;
   const now = new Set(field().open);
   const later = afterMoves(now, moves);
@@ -87,8 +82,27 @@ export function flowsFor({ plan, view, drawing }) {
     open: [...later].filter((id) => !now.has(id)),
     load_pct: plan.loadPct,
   };
-  return flows.get(url("console/flows", query), {
+  const all = flows.get(url("console/flows", query), {
     basis: JSON.stringify([state.live.status.network_hash, field().open]),
     version: state.live.advisory.checked_at,
   });
+  const doubted = network.below(new Set(field().suspended), now);
+  return (
+    all && {
+      ...all,
+      now: without(doubted, all.now, network),
+      later: without(doubted, all.later, network),
+    }
+  );
+}
+
+/** The figures of feeders whose data are in doubt are guesses, and are not shown. */
+function without(buses, flow, network) {
+  if (!flow || !buses.size) return flow;
+  const [bus, branch] = [new Map(flow.bus), new Map(flow.branch)];
+  for (const id of buses) {
+    bus.delete(id);
+    for (const each of network.bus.get(id).branches) branch.delete(each.id);
+  }
+  return { bus, branch };
 }

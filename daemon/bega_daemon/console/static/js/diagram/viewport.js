@@ -1,8 +1,9 @@
 // Pan and zoom. Shapes are projected to pixels before drawing, so text and symbols keep their size.
 
-const MARGIN = { left: 56, right: 48, top: 50, bottom: 30 };
+const MARGIN = { left: 34, right: 34, top: 50, bottom: 34 };
 const WIDEST = { x: 170, y: 96 };
 const MOST_PITCH = 420;
+const READING_PITCH = 60;
 const DRAG_PX = 4;
 
 export class Viewport {
@@ -17,7 +18,11 @@ export class Viewport {
 
   /** A schematic may be stretched to fill the window; a map keeps its shape. */
   show(points, stretch) {
-    const range = (axis) => points.reduce(([low, high], p) => [Math.min(low, p[axis]), Math.max(high, p[axis])], [Infinity, -Infinity]);
+    const range = (axis) =>
+      points.reduce(
+        ([low, high], p) => [Math.min(low, p[axis]), Math.max(high, p[axis])],
+        [Infinity, -Infinity],
+      );
     this.#bounds = [range(0), range(1)];
     this.#stretch = stretch;
     this.fit();
@@ -33,12 +38,19 @@ export class Viewport {
     if (!this.#bounds) return;
     this.scale = this.#fittingScale();
     const shift = [MARGIN.right - MARGIN.left, MARGIN.bottom - MARGIN.top];
-    this.centre = this.#bounds.map(([low, high], axis) => (low + high + shift[axis] / this.scale[axis]) / 2);
+    this.centre = this.#bounds.map(
+      ([low, high], axis) => (low + high + shift[axis] / this.scale[axis]) / 2,
+    );
   }
 
   #fittingScale() {
-    const room = [this.size[0] - MARGIN.left - MARGIN.right, this.size[1] - MARGIN.top - MARGIN.bottom];
-    const [x, y] = this.#bounds.map(([low, high], axis) => Math.max(room[axis], 50) / Math.max(high - low, 1));
+    const room = [
+      this.size[0] - MARGIN.left - MARGIN.right,
+      this.size[1] - MARGIN.top - MARGIN.bottom,
+    ];
+    const [x, y] = this.#bounds.map(
+      ([low, high], axis) => Math.max(room[axis], 50) / Math.max(high - low, 1),
+    );
     if (!this.#stretch) return Array(2).fill(Math.min(x, y, WIDEST.x));
     return [Math.min(x, WIDEST.x, 5 * y), Math.min(y, WIDEST.y, 2 * x)];
   }
@@ -48,10 +60,14 @@ export class Viewport {
     return Math.min(this.scale[0], this.scale[1] * (this.#stretch ? 1.5 : 1));
   }
 
-  project = (point) => point.map((value, axis) => (value - this.centre[axis]) * this.scale[axis] + this.size[axis] / 2);
+  project = (point) =>
+    point.map(
+      (value, axis) => (value - this.centre[axis]) * this.scale[axis] + this.size[axis] / 2,
+    );
 
   /** Whether a pixel is on the screen, or within `slack` of it. */
-  contains = (pixel, slack = 0) => pixel.every((value, axis) => value >= -slack && value <= this.size[axis] + slack);
+  contains = (pixel, slack = 0) =>
+    pixel.every((value, axis) => value >= -slack && value <= this.size[axis] + slack);
 
   pan(byPixels) {
     this.#fitted = false;
@@ -64,16 +80,23 @@ export class Viewport {
 
   zoom(factor, about = this.size.map((length) => length / 2)) {
     if (!this.#bounds) return;
-    const bounded = Math.min(factor, MOST_PITCH / this.pitch);
-    if (this.scale[0] * bounded <= this.#fittingScale()[0]) return this.fit();
-    this.scale = this.scale.map((value) => value * bounded);
-    this.pan(about.map((value, axis) => (value - this.size[axis] / 2) * (1 - bounded)));
+    const [old, [fitX, fitY]] = [this.scale, this.#fittingScale()];
+    const x = Math.min(old[0] * factor, MOST_PITCH);
+    if (x <= fitX) return this.fit();
+    // Rows that were squeezed to fit open up faster than columns, until the two are in proportion.
+    const times = x / fitX;
+    this.scale = [x, Math.max(fitY * times, Math.min(fitY * times ** 2, 0.9 * x))];
+    this.pan(
+      about.map(
+        (value, axis) => (value - this.size[axis] / 2) * (1 - this.scale[axis] / old[axis]),
+      ),
+    );
   }
 
   /** Bring a point into view at a scale where it can be read. If it already is, nothing moves. */
   reveal(point, leastPitch) {
     if (this.pitch >= leastPitch && this.contains(this.project(point), -24)) return;
-    if (this.pitch < leastPitch) this.zoom((2.5 * leastPitch) / this.pitch);
+    if (this.pitch < leastPitch) this.zoom(READING_PITCH / this.scale[0]);
     this.#fitted = false;
     this.centre = [...point];
   }
@@ -114,7 +137,12 @@ export class Viewport {
     };
     element.addEventListener("wheel", onWheel, { passive: false });
     element.addEventListener("keydown", (event) => {
-      const step = { ArrowLeft: [80, 0], ArrowRight: [-80, 0], ArrowUp: [0, 80], ArrowDown: [0, -80] }[event.key];
+      const step = {
+        ArrowLeft: [80, 0],
+        ArrowRight: [-80, 0],
+        ArrowUp: [0, 80],
+        ArrowDown: [0, -80],
+      }[event.key];
       const factor = { "+": 1.5, "=": 1.5, "-": 1 / 1.5, 0: 0 }[event.key];
       if (event.ctrlKey || event.metaKey || event.altKey || (!step && factor === undefined)) return;
       event.preventDefault();

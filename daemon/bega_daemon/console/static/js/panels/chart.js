@@ -18,7 +18,12 @@ export function plot(svg, low, high) {
   const axis = [];
   for (let tick = Math.ceil(low / step); tick * step <= high; tick++) {
     axis.push(
-      s("path.grid", { d: polyline([[left, y(tick * step)], [right, y(tick * step)]]) }),
+      s("path.grid", {
+        d: polyline([
+          [left, y(tick * step)],
+          [right, y(tick * step)],
+        ]),
+      }),
       s("text.tick.value", { x: left - 6, y: y(tick * step) }, format.number(tick * step, digits)),
     );
   }
@@ -28,17 +33,37 @@ export function plot(svg, low, high) {
 /** A label under the plot, unless it would run off either side. */
 export function tickBelow(area, x, text) {
   const half = textWidth(text) / 2;
-  return x - half >= 0 && x + half <= area.right + 4 && s("text.tick", { x, y: area.bottom + 12 }, text);
+  return (
+    x - half >= 0 && x + half <= area.right + 4 && s("text.tick", { x, y: area.bottom + 12 }, text)
+  );
 }
 
 /** A path through points, broken wherever one is null. A lone point shows as a dot. */
 export function series(points, kind) {
-  const moves = points.map((point, index) => point && `${points[index - 1] ? "L" : "M"}${point.map((value) => value.toFixed(1))}h0`);
+  const moves = points.map(
+    (point, index) =>
+      point && `${points[index - 1] ? "L" : "M"}${point.map((value) => value.toFixed(1))}h0`,
+  );
   return s("path.series", { class: kind, d: moves.filter(Boolean).join("") });
 }
 
 export function key(kind, name) {
-  return h("span.key", {}, s("svg", { width: 20, height: 8, "aria-hidden": true }, series([[1, 4], [19, 4]], kind)), name);
+  return h(
+    "span.key",
+    {},
+    s(
+      "svg",
+      { width: 20, height: 8, "aria-hidden": true },
+      series(
+        [
+          [1, 4],
+          [19, 4],
+        ],
+        kind,
+      ),
+    ),
+    name,
+  );
 }
 
 export const message = (text) => s("text.message", { x: "50%", y: "45%" }, text);

@@ -2,10 +2,10 @@
 
 import { shortened, textWidth } from "../diagram/labels.js";
 import { flows as flowSource } from "../diagram/sources.js";
+import { triangle } from "../diagram/symbols.js";
 import { byId, h, render, s, table } from "../dom.js";
 import * as format from "../format.js";
-import { farEnd } from "../network.js";
-import { field } from "../state.js";
+import { solvable, state } from "../state.js";
 import { key, message, plot, series, tickBelow } from "./chart.js";
 
 const MOST_BARS = 6;
@@ -14,7 +14,10 @@ export function drawFigures(scene) {
   const { advisory, toDo } = scene.plan;
   const { step } = scene.view;
   const laterName = step ? `After step ${step.number}` : "Recommended";
-  const columns = [["Now", advisory?.before], ...(toDo.length ? [[step ? `Step ${step.number}` : "After", step ?? advisory.after]] : [])];
+  const columns = [
+    ["Now", advisory?.before],
+    ...(toDo.length ? [[step ? `Step ${step.number}` : "After", step ?? advisory.after]] : []),
+  ];
   render(byId("comparison"), comparison(columns));
   drawProfile(scene, toDo.length > 0 && laterName);
   byId("tradeoff").hidden = !toDo.length || !advisory.tradeoff.length;
@@ -39,54 +42,109 @@ export function comparison(columns) {
       row("Loss, kW", ({ loss_kw }) => format.number(loss_kw, 1)),
       row("Lowest voltage, pu", ({ min_v_pu }) => format.number(min_v_pu, 3), "undervoltage"),
       row("Highest voltage, pu", ({ max_v_pu }) => format.number(max_v_pu, 3), "overvoltage"),
-      row("Highest loading, %", ({ max_loading_pct: pct }) => (pct == null ? "unrated" : format.number(pct, 1)), "overload"),
-      row("Limits broken", ({ violations }) => format.number(violations.length, 0)),
+      row(
+        "Highest loading, %",
+        ({ max_loading_pct: pct }) => (pct == null ? "unrated" : format.number(pct, 1)),
+        "overload",
+      ),
+      row("Limits broken", (figures) => format.number(format.brokenLimits(figures), 0)),
     ],
   );
 }
 
 function drawProfile({ drawing, network, flows }, laterName) {
   const svg = byId("profile");
-  render(byId("profile-title"), h("b", {}, "Voltage by bus, pu"), key("now", "Now"), laterName && key("later", laterName), key("limit", "Limits"));
+  render(
+    byId("profile-title"),
+    h("b", {}, network?.drawnWhole === false ? "Voltage as drawn, pu" : "Voltage by bus, pu"),
+    key("now", "Now"),
+    laterName && key("later", laterName),
+    key("limit", "Limits"),
+  );
   if (!flows?.now) {
     const why = flows ? "The power flow has no solution." : flowSource.error || "Solving…";
-    return render(svg, message(field() ? why : "No current data."));
+    return render(svg, message(solvable() ? why : "Not known without good data."));
   }
   const ids = [...drawing.bus.keys()];
-  const states = [["now", flows.now], ["later", flows.later]].filter(([, flow]) => flow);
+  const states = [
+    ["now", flows.now],
+    ["later", flows.later],
+  ].filter(([, flow]) => flow);
   const voltages = states.flatMap(([, flow]) => [...flow.bus.values()].map(({ vPu }) => vPu));
   const limits = ids.map((id) => flows.limits.get(id));
   const all = [...voltages, ...limits.flatMap(({ low, high }) => [low, high])];
-  const area = plot(svg, all.reduce((a, b) => Math.min(a, b)) - 0.008, all.reduce((a, b) => Math.max(a, b)) + 0.008);
+  const area = plot(
+    svg,
+    all.reduce((a, b) => Math.min(a, b)) - 0.008,
+    all.reduce((a, b) => Math.max(a, b)) + 0.008,
+  );
   const x = (index) => area.x((index + 0.5) / ids.length);
 
-  // The curve is broken where the next bus is not a neighbour: there, another lateral begins.
-  const joined = ids.map((id, index) => network.bus.get(id).branches.some((branch) => farEnd(branch, id) === ids[index - 1]));
-  const curves = states.map(([kind, flow]) =>
-    series(ids.flatMap((id, index) => [...(joined[index] ? [] : [null]), flow.bus.has(id) ? [x(index), area.y(flow.bus.get(id).vPu)] : null]), kind),
-  );
+  const pointOf = (flow) => (id, index) =>
+    flow.bus.has(id) ? [x(index), area.y(flow.bus.get(id).vPu)] : null;
+  const curves = states.map(([kind, flow]) => {
+    const points = ids.map(pointOf(flow));
+    const off = (id, index) =>
+      points[index] &&
+      (flow.bus.get(id).vPu < limits[index].low || flow.bus.get(id).vPu > limits[index].high);
+    const marks = ids.map((id, index) =>
+      off(id, index) ? triangle(points[index], 3.5, flow.bus.get(id).vPu > limits[index].high) : "",
+    );
+    // Broken at each source, and wherever a bus is dead.
+    const line = series(
+      points.flatMap((point, index) =>
+        network.bus.get(ids[index]).source ? [null, point] : [point],
+      ),
+      kind,
+    );
+    return [line, s("path.off-limits", { d: marks.join("") })];
+  });
+  const chosen = state.selected?.kind === "bus" ? ids.indexOf(state.selected.id) : -1;
+  const cursor =
+    chosen >= 0 && s("path.line.traced", { d: `M${x(chosen)} ${area.top}V${area.bottom}` });
   const bounds = ["low", "high"].map((side) => {
-    const changes = (index) => limits[index][side] !== limits[index - 1]?.[side] || limits[index][side] !== limits[index + 1]?.[side];
-    return series(limits.flatMap((limit, index) => (changes(index) ? [index - 0.5, index + 0.5].map((at) => [x(at), area.y(limit[side])]) : [])), "limit");
+    const changes = (index) =>
+      limits[index][side] !== limits[index - 1]?.[side] ||
+      limits[index][side] !== limits[index + 1]?.[side];
+    return series(
+      limits.flatMap((limit, index) =>
+        changes(index) ? [index - 0.5, index + 0.5].map((at) => [x(at), area.y(limit[side])]) : [],
+      ),
+      "limit",
+    );
   });
   const widest = ids.reduce((a, b) => (b.length > a.length ? b : a));
-  const every = Math.ceil((ids.length * (textWidth(shortened(widest, 12)) + 18)) / (area.right - area.left));
-  const ticks = ids.map((id, index) => index % every === 0 && tickBelow(area, x(index), shortened(id, 12)));
-  render(svg, area.axis, bounds, curves, ticks);
+  const every = Math.ceil(
+    (ids.length * (textWidth(shortened(widest, 12)) + 18)) / (area.right - area.left),
+  );
+  const ticks = ids.map(
+    (id, index) => index % every === 0 && tickBelow(area, x(index), shortened(id, 12)),
+  );
+  render(svg, area.axis, cursor, bounds, curves, ticks);
 }
 
 function tradeoff({ tradeoff: all, steps }) {
   const options = all.filter(({ operations }) => operations > 0);
   const every = Math.ceil(options.length / MOST_BARS);
-  const shown = options.filter(({ operations }, index) => (options.length - 1 - index) % every === 0 || operations === steps.length);
+  const shown = options.filter(
+    ({ operations }, index) =>
+      (options.length - 1 - index) % every === 0 || operations === steps.length,
+  );
   const most = Math.max(...options.map(({ saving_kw }) => saving_kw), 1e-9);
   const rows = shown.map(({ operations, saving_kw }) => ({
     class: operations === steps.length && "advised",
     cells: [
       operations,
-      s("svg.bar", { "aria-hidden": true }, s("rect", { width: `${(100 * Math.max(0, saving_kw)) / most}%`, height: "100%" })),
+      s(
+        "svg.bar",
+        { "aria-hidden": true },
+        s("rect", { width: `${(100 * Math.max(0, saving_kw)) / most}%`, height: "100%" }),
+      ),
       format.number(saving_kw, 1),
     ],
   }));
-  return [h("figcaption", {}, h("b", {}, "Saving by operations")), table(["#Ops", "", "#kW"], rows)];
+  return [
+    h("figcaption", {}, h("b", {}, "Saving by operations")),
+    table(["#Ops", "", "#kW"], rows),
+  ];
 }

@@ -10,7 +10,13 @@ import { elementLink } from "../steps.js";
 
 const PAGE = 50;
 const REFRESH_MS = 5000;
-const DEEDS = { acknowledge: "Acknowledged", dismiss: "Dismissed", tag: "Tagged", untag: "Untagged", reload: "Reloaded" };
+const DEEDS = {
+  acknowledge: "Acknowledged",
+  dismiss: "Dismissed",
+  tag: "Tagged",
+  untag: "Untagged",
+  reload: "Reloaded",
+};
 
 const history = new Resource();
 /** The entry before which each page that has been turned to starts. */
@@ -27,28 +33,53 @@ on("newer", () => {
 
 export function drawHistory() {
   const { advisory, status } = state.live;
-  const version = [advisory.id, advisory.steps.length, recorded, Math.floor(Date.parse(status.time) / REFRESH_MS)].join();
-  const entries = history.get(url("api/v1/history", { limit: PAGE, before: pages.at(-1) }), { version });
+  const version = [
+    advisory.id,
+    advisory.steps.length,
+    recorded,
+    Math.floor(Date.parse(status.time) / REFRESH_MS),
+  ].join();
+  const entries = history.get(url("api/v1/history", { limit: PAGE, before: pages.at(-1) }), {
+    version,
+  });
   const rows = (entries ?? []).map((entry) => ({
     "data-key": entry.number,
     cells: [
       h("time", {}, format.moment(entry.time)),
-      h("b", {}, entry.kind === "advisory" ? format.STATUS_WORDS[entry.status] : (DEEDS[entry.kind] ?? entry.kind)),
+      h(
+        "b.whole",
+        {},
+        entry.kind === "advisory"
+          ? format.STATUS_WORDS[entry.status]
+          : (DEEDS[entry.kind] ?? entry.kind),
+      ),
       [entry.switch != null && [elementLink("switch", entry.switch), " "], quoted(entry.text)],
-      entry.operations || "",
       entry.saving_kw ? format.kw(entry.saving_kw) : "",
-      quoted(entry.actor),
-      h("span.quiet.whole", {}, entry.advisory_id),
+      entry.actor == null
+        ? h("span.quiet.whole", {}, entry.advisory_id)
+        : h("span", { title: entry.advisory_id }, "by ", quoted(entry.actor)),
     ],
   }));
-  const older = { "data-before": entries?.at(-1)?.number, "aria-disabled": entries?.length !== PAGE };
+  const older = {
+    "data-before": entries?.at(-1)?.number,
+    "aria-disabled": entries?.length !== PAGE,
+  };
   render(
     byId("panel-history"),
     rows.length
-      ? table(["Time", "Event", "Reason", "#Steps", "#Saving", "By", "Advice"], rows)
-      : h("p.empty", {}, history.error || (entries ? "Nothing is recorded." : "Reading the record…")),
+      ? table(["Time", "Event", "Reason", "#Saving", "Advice or person"], rows)
+      : h(
+          "p.empty",
+          {},
+          history.error || (entries ? "Nothing is recorded." : "Reading the record…"),
+        ),
     (pages.length > 0 || rows.length === PAGE) &&
-      h("div.buttons", {}, button("Newer", "newer", { "aria-disabled": !pages.length }), button("Older", "older", older)),
+      h(
+        "div.buttons",
+        {},
+        button("Newer", "newer", { "aria-disabled": !pages.length }),
+        button("Older", "older", older),
+      ),
   );
 }
 
@@ -64,5 +95,10 @@ export function drawTags() {
     ],
   }));
   const how = mayOperate() ? " To tag one, click it on the diagram or find it by its id." : "";
-  render(byId("panel-tags"), rows.length ? table(["Switch", "Reason", "By", "Since", "#"], rows) : h("p.empty", {}, `No switch is tagged.${how}`));
+  render(
+    byId("panel-tags"),
+    rows.length
+      ? table(["Switch", "Reason", "By", "Since", "#"], rows)
+      : h("p.empty", {}, `No switch is tagged.${how}`),
+  );
 }

@@ -10,19 +10,32 @@ export function drawSources() {
   if (state.link !== "up") return render(panel, h("p.empty", {}, "Not known without the daemon."));
   const { sources, bad_points: bad } = state.live.status;
   const { data } = state.live.advisory;
-  const sourceRows = sources.map(({ name, url, state: health, detail, poll_duration_s: pollS, failures }) => ({
-    "data-key": name,
-    cells: [
-      [h("b", {}, quoted(name)), h("p.quiet", {}, quoted(url))],
-      health === "up" ? "Up" : [h("b.warning", {}, `◆ ${format.capitalised(health)}`), h("p", {}, quoted(detail))],
-      pollS == null ? "–" : `${format.number(pollS * 1000, 0)}\u00a0ms`,
-      format.number(failures, 0),
-    ],
-  }));
+  const sourceRows = sources.map(
+    ({ name, url, state: health, detail, poll_duration_s: pollS, failures }) => ({
+      "data-key": name,
+      cells: [
+        [
+          h("b", {}, quoted(name)),
+          " ",
+          h("span.quiet", {}, quoted(url)),
+          h("p", {}, quoted(detail)),
+        ],
+        [
+          health === "up" ? "Up" : h("b.warning", {}, `◆ ${format.capitalised(health)}`),
+          pollS != null && `, ${format.number(pollS * 1000, 0)}\u00a0ms a poll`,
+          failures > 0 && h("p.quiet", {}, format.count(failures, "failure")),
+        ],
+      ],
+    }),
+  );
   const pointRows = bad.map(({ source, address, signal, quality, age_s, detail }) => ({
     "data-key": JSON.stringify([source, address, signal]),
     cells: [
-      [`${format.capitalised(signal.kind)} `, elementLink(signal.kind, signal.element), ` ${signal.quantity}`],
+      [
+        `${format.capitalised(signal.kind)} `,
+        elementLink(signal.kind, signal.element),
+        ` ${signal.quantity}`,
+      ],
       [quoted(source), " ", quoted(address)],
       [h("b.warning", {}, format.capitalised(quality)), detail && [": ", quoted(detail)]],
       format.duration(age_s),
@@ -32,12 +45,25 @@ export function drawSources() {
   const listed = bad.length < data.bad_points ? `; the first ${bad.length} are listed` : "";
   render(
     panel,
-    h("div", {}, table(["Source", "State", "#Poll", "#Failures"], sourceRows), h("p.aside", {}, h("b", {}, "Load: "), shares)),
+    h(
+      "div",
+      {},
+      table(["Source", "#State"], sourceRows),
+      h("p.aside", {}, h("b", {}, "Load: "), shares),
+    ),
     h(
       "div",
       { id: "bad-points" },
       bad.length
-        ? table([`Bad points: ${format.number(Math.max(data.bad_points, bad.length), 0)} of ${format.number(data.points, 0)}${listed}`, "Address", "Quality", "#Age"], pointRows)
+        ? table(
+            [
+              `Bad points: ${format.number(Math.max(data.bad_points, bad.length), 0)} of ${format.number(data.points, 0)}${listed}`,
+              "Address",
+              "Quality",
+              "#Age",
+            ],
+            pointRows,
+          )
         : h("p.empty", {}, `No bad points among ${format.number(data.points, 0)}.`),
     ),
   );

@@ -18,7 +18,7 @@ const TABS = [
 ];
 
 function open(key) {
-  update({ tab: key });
+  update({ tab: key, enlarged: false });
   byId(`tab-${key}`).focus();
 }
 
@@ -35,8 +35,15 @@ byId("tabs").addEventListener("keydown", (event) => {
 export function drawPanels(scene) {
   const tabs = TABS.map(({ key, name, badge }) => {
     const chosen = key === state.tab;
-    byId(`panel-${key}`).hidden = !chosen;
-    const attributes = { id: `tab-${key}`, role: "tab", "data-key": key, "aria-selected": chosen, "aria-controls": `panel-${key}`, tabindex: chosen ? 0 : -1 };
+    byId(`panel-${key}`).hidden = !chosen || !state.live;
+    const attributes = {
+      id: `tab-${key}`,
+      role: "tab",
+      "data-key": key,
+      "aria-selected": chosen,
+      "aria-controls": `panel-${key}`,
+      tabindex: chosen ? 0 : -1,
+    };
     return button([name, badge?.() > 0 && h("span.chip.warning", {}, badge())], "tab", attributes);
   });
   render(byId("tabs"), tabs);

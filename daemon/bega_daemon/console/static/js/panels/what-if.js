@@ -4,7 +4,7 @@ import { request } from "../api.js";
 import { button, byId, h, on, onSubmit, quoted, render } from "../dom.js";
 import * as format from "../format.js";
 import { network } from "../network.js";
-import { advice, field, state, update } from "../state.js";
+import { advice, solvable, state, update } from "../state.js";
 import { comparison } from "./figures.js";
 
 const locked = new Set();
@@ -14,7 +14,7 @@ let runs = 0;
 
 function lock(id) {
   locked.add(id);
-  update({ tab: "what-if" });
+  update({ tab: "what-if", enlarged: false });
 }
 
 /** Lock the switch whose id has been typed, if any. False if there is no such switch. */
@@ -22,7 +22,9 @@ function lockTyped() {
   const input = byId("what-if-lock");
   const typed = input.value.trim();
   const ids = [...(network()?.switch.keys() ?? [])];
-  const id = ids.find((each) => each === typed) ?? ids.find((each) => each.toLowerCase() === typed.toLowerCase());
+  const id =
+    ids.find((each) => each === typed) ??
+    ids.find((each) => each.toLowerCase() === typed.toLowerCase());
   error = typed && id === undefined ? `There is no switch “${typed}”.` : "";
   if (id !== undefined) {
     input.value = "";
@@ -46,16 +48,23 @@ byId("what-if-lock").addEventListener("keydown", (event) => {
 });
 
 onSubmit("what-if", async () => {
-  if (busy || !field() || !lockTyped()) return;
+  if (busy || !solvable() || !lockTyped()) return;
   const loadPct = byId("what-if-load").valueAsNumber;
   const most = byId("what-if-operations");
-  const body = { load_pct: loadPct, locked: [...locked], max_operations: most.value === "" ? null : most.valueAsNumber };
+  const body = {
+    load_pct: loadPct,
+    locked: [...locked],
+    max_operations: most.value === "" ? null : most.valueAsNumber,
+  };
   const { time } = state.live.status;
   busy = true;
   try {
     const id = `what-if ${++runs}`;
     const result = await request("console/what-if", { method: "POST", body });
-    update({ whatIf: { ...result, id, loadPct, locked: body.locked, time }, view: { plan: id, at: "advised" } });
+    update({
+      whatIf: { ...result, id, loadPct, locked: body.locked, time },
+      view: { plan: id, at: "advised" },
+    });
   } catch (refusal) {
     error = refusal.message;
     update({ whatIf: null });
@@ -64,23 +73,50 @@ onSubmit("what-if", async () => {
 });
 
 export function drawWhatIf({ plan }) {
-  const chips = [...locked].map((id) => button([quoted(id), " ✕"], "what-if-unlock", { "data-key": id, "aria-label": `Unlock ${id}` }));
+  const chips = [...locked].map((id) =>
+    button([quoted(id), " ✕"], "what-if-unlock", { "data-key": id, "aria-label": `Unlock ${id}` }),
+  );
   render(byId("what-if-locks"), chips.length > 0 && ["Locked: ", chips]);
   render(
     byId("what-if-foot"),
-    h("button", { type: "submit", "aria-disabled": busy || !field() }, busy ? "Solving…" : "Solve what-if"),
-    h("p", { class: error ? "error" : "quiet", role: "status" }, quoted(error || (field() ? "The live advice is not touched." : "A what-if needs current data."))),
+    h(
+      "button",
+      { type: "submit", "aria-disabled": busy || !solvable() },
+      busy ? "Solving…" : "Solve what-if",
+    ),
+    h(
+      "p",
+      { class: error ? "error" : "quiet", role: "status" },
+      quoted(
+        error || (solvable() ? "The live advice is not touched." : "A what-if needs good data."),
+      ),
+    ),
   );
-  render(byId("what-if-result"), plan.whatIf ? result(plan.advisory) : state.whatIf && field() && h("p.empty", {}, "A switch has moved since the last what-if. Solve it again."));
+  render(
+    byId("what-if-result"),
+    plan.whatIf
+      ? result(plan.advisory)
+      : state.whatIf &&
+          solvable() &&
+          h("p.empty", {}, "A switch has moved since the last what-if. Solve it again."),
+  );
 }
 
 function result({ status, before, after }) {
-  const { loadPct, time } = state.whatIf;
+  const { loadPct, time, locked: ids } = state.whatIf;
+  const locks = ids.length ? `, and ${format.count(ids.length, "more lock")}` : "";
   const live = advice();
   const columns = [
     ["Live advice", live.after ?? live.before],
     ["What-if before", before],
     ["What-if after", status === "reconfigure" ? after : status === "hold" ? before : null],
   ];
-  return [comparison(columns), h("p.aside", {}, `With ${format.percent(loadPct)} of the load at ${format.clock(time)}.`)];
+  return [
+    comparison(columns),
+    h(
+      "p.aside",
+      {},
+      `With ${format.percent(loadPct)} of the load at ${format.clock(time)}${locks}.`,
+    ),
+  ];
 }
