@@ -5,31 +5,13 @@ python -m benchmarks.planning NETWORKS_FOLDER [--copies N]
 
 import argparse
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from bega.budget import Budget
 from bega.cases import case
-from bega.network import Network
 from bega.solve import recheck, solve
 from bega_adapters.networks import read_network
-
-
-def side_by_side(network, copies):
-    """One network of several copies, whose ids begin with the copy's number."""
-
-    def renamed(elements, *names):
-        return tuple(
-            replace(element, **{name: f"{copy}/{getattr(element, name)}" for name in names})
-            for copy in range(copies)
-            for element in elements
-        )
-
-    return Network(
-        renamed(network.buses, "id"),
-        renamed(network.branches, "id", "from_bus", "to_bus"),
-        renamed(network.switches, "id", "branch"),
-    )
+from benchmarks.reading import side_by_side
 
 
 def small(repeats=200):
@@ -47,7 +29,7 @@ def large(network, copies):
     best = solve(network, budget=Budget(1, clock=time.process_time), prove=False).open
     for count in (1, copies):
         whole = side_by_side(network, count)
-        hint = frozenset(f"{copy}/{switch}" for copy in range(count) for switch in best)
+        hint = frozenset(f"{copy}.{switch}" for copy in range(count) for switch in best)
         started_s = time.process_time()
         budget = Budget(clock=time.process_time)
         advisory = solve(whole, hints=[hint], patience=0, prove=False, budget=budget)

@@ -25,13 +25,15 @@ from bega.wording import counted, in_passing
 
 __all__ = ["recheck", "solve"]
 
+_LIMITS, _RULES, _ANY_SWITCH = Limits(), Rules(), Rules(allow_manual=True)
+
 
 def solve(
     network: Network,
     *,
     present: Set[str] | None = None,
-    limits: Limits = Limits(),
-    rules: Rules = Rules(),
+    limits: Limits = _LIMITS,
+    rules: Rules = _RULES,
     method: Method = "hybrid",
     seed: int = 0,
     budget: Budget | None = None,
@@ -160,9 +162,9 @@ def recheck(
     network: Network,
     present: Set[str] | None,
     moves: Iterable[Move],
-    limits: Limits = Limits(),
+    limits: Limits = _LIMITS,
     *,
-    rules: Rules = Rules(allow_manual=True),
+    rules: Rules = _ANY_SWITCH,
     just_closed: str | None = None,
 ) -> Advisory:
     """Check the remaining moves of a plan, in their order, against these loads. No search is made.
