@@ -14,14 +14,13 @@ from numpy.typing import NDArray
 from bega.kernels.jit import entry, inner
 from bega.kernels.layout import Grid, Indices, Records, record
 from bega.kernels.sweep import NOT_CONVERGED, gather, squared
-from bega.kernels.tree import Tree, evaluate, exchange_for, loop_edge, trace
+from bega.kernels.tree import CALL_WORK, Tree, evaluate, exchange_for, loop_edge, trace
 from bega.kernels.trial import better
 
 FRAME = record(slot="i4", first="i4", next="i4", end="i4")  # `first` to `end` index the stack
 FLOOR = record(violation="f8", loss="f8", dated="i8", exact="?")  # a zone's score, or less
 PROGRESS = record(depth="i8", violation="f8", cost="f8", done="?")
 
-_CALL_WORK = 1_000_000
 _ROUNDING = 1e-9
 
 
@@ -72,7 +71,7 @@ def _floor(grid: Grid, hub: int) -> tuple[float, float, int]:
     for at in range(count - 1, 0, -1):
         rows[rows[at]["parent"]]["load"] += rows[at]["load"]
     rows[0]["v"] = 1.0  # here, the square of the voltage
-    loss = worst_v = worst_i = 0.0
+    loss = worst_v = overload = 0.0
     for at in range(1, count):
         row = rows[at]
         power, z = row["load"], row["z"]
@@ -89,8 +88,8 @@ def _floor(grid: Grid, hub: int) -> tuple[float, float, int]:
         if not edge["plain"]:
             gain = edge["gain_b"] if edge["b"] == row["node"] else edge["gain_a"]
             rating = gain * min(edge["max_a"], edge["max_b"])
-            worst_i = max(worst_i, math.sqrt(current2) / rating - 1)
-    return max(0.0, worst_v + worst_i - _ROUNDING), loss * (1 - _ROUNDING), count
+            overload += max(0.0, math.sqrt(current2) / rating - 1)
+    return max(0.0, worst_v + overload - _ROUNDING), loss * (1 - _ROUNDING), count
 
 
 @inner
@@ -148,7 +147,7 @@ def _start_slot(grid: Grid, tree: Tree, census: Census, depth: int) -> None:
 def enumerate_some(grid: Grid, tree: Tree, census: Census) -> None:
     """Carry the enumeration on for a few milliseconds. At its end the tree is as it began."""
     progress = census.progress[0]
-    stop = tree.tally[0]["work"] + _CALL_WORK
+    stop = tree.tally[0]["work"] + CALL_WORK
     if progress["depth"] < 0:
         progress["depth"] = 0
         _consider(grid, tree, census)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from bega.kernels.jit import entry, inner
 from bega.kernels.layout import Grid, Indices, Records, record
 from bega.kernels.refine import descend, exchange_best
-from bega.kernels.tree import Tree, loop_edge, trace
+from bega.kernels.tree import CALL_WORK, Tree, loop_edge, trace
 from bega.kernels.trial import (
     Hive,
     begin,
@@ -23,6 +23,8 @@ from bega.kernels.trial import (
 
 BROOD = record(
     children="i8",  # still to breed
+    whole="?",  # the one child is the drone itself, refined
+    careful="?",  # and that without a quick descent, which could lead it out of limits
     patience="i8",  # a slot rests after this many children in vain
     next_slot="i8",
     resting="?",  # every slot rests: the search has converged
@@ -33,8 +35,6 @@ BROOD = record(
 
 Flags = NDArray[np.bool_]
 
-_CALL_WORK = 1_000_000  # a few milliseconds, after which the caller can look at its deadline
-_DESCENT_WORK = 2_000_000
 _NEAR = 0.002  # a child within this share of the queen's loss is worth a careful descent
 _GAIN_THAT_COUNTS = 1e-9
 
@@ -104,20 +104,20 @@ def _is_new(tree: Tree, hive: Hive) -> bool:
 
 
 @inner
-def _rear(grid: Grid, tree: Tree, hive: Hive, quick: bool, always: bool) -> bool:
+def _rear(grid: Grid, tree: Tree, hive: Hive, quick: bool, whole: bool) -> bool:
     """Refine a child within the cap on operations. False if it turns out to be one met before."""
     tally = tree.tally[0]
     tally["evaluations"] += 1
     if quick:
-        descend(grid, tree, hive, False, 50 * _DESCENT_WORK)
+        descend(grid, tree, hive, False)
     if tally["closings"] > tally["max_closings"]:
         while tally["closings"] > tally["max_closings"]:
             exchange_best(grid, tree, hive, -1, not quick)
         if quick:
-            descend(grid, tree, hive, False, 50 * _DESCENT_WORK)
-    if not (_is_new(tree, hive) or always):
+            descend(grid, tree, hive, False)
+    if not (_is_new(tree, hive) or whole):
         return False
-    settle(grid, tree, hive)
+    settle(grid, tree, hive, whole)
     violation, cost, was_violation, was_cost = scores(tree, hive)
     promising = cost < was_cost * (1 + _NEAR)
     if promising and violation > 0:
@@ -125,8 +125,25 @@ def _rear(grid: Grid, tree: Tree, hive: Hive, quick: bool, always: bool) -> bool
             hub = hive.saved_zones[at]["hub"]
             hive.zone_notes[hub]["tight"] |= tree.zones[hub]["violation"] > 0
     if promising or was_violation > 0 or not quick:
-        descend(grid, tree, hive, True, _DESCENT_WORK)
+        descend(grid, tree, hive, True)
+        _repair(grid, tree, hive)
     return True
+
+
+@inner
+def _repair(grid: Grid, tree: Tree, hive: Hive) -> None:
+    """Where a penalty was too mild to meet the limits, insist on them, if the child may yet win."""
+    violation, cost, was_violation, was_cost = scores(tree, hive)
+    penalty = hive.trial[0]["penalty"]
+    may_win = was_violation > 0 or cost + penalty * violation < was_cost
+    if penalty > 0 and violation > 0 and may_win:
+        hive.trial[0]["penalty"] = 0.0
+        tree.tally[0]["clock"] += 1
+        for at in range(hive.trial[0]["zones"]):
+            zone = tree.zones[hive.saved_zones[at]["hub"]]
+            if zone["violation"] > 0:
+                zone["changed"] = tree.tally[0]["clock"]
+        descend(grid, tree, hive, True)
 
 
 @inner
@@ -160,14 +177,14 @@ def _next_slot(hive: Hive, brood: Records) -> int:
 
 
 @inner
-def _take_whole(grid: Grid, tree: Tree, hive: Hive, drone: Flags) -> None:
+def _take_whole(grid: Grid, tree: Tree, hive: Hive, drone: Flags, quick: bool) -> None:
     """Become the drone, then spend any operations left under the cap where they gain most."""
     tally = tree.tally[0]
     for hub in range(grid.hubs):
         touch(grid, tree, hive, hub)
     for slot in range(len(tree.ties)):
         _inherit(grid, tree, hive, slot, drone)
-    if tally["max_closings"] < len(tree.ties):
+    if quick and tally["max_closings"] < len(tree.ties):
         for _ in range(tally["max_closings"] - tally["closings"]):
             if not exchange_best(grid, tree, hive, 1, False):
                 break
@@ -180,15 +197,11 @@ def mate(
     hive: Hive,
     drone: Flags,
     movable: Flags,
-    whole: bool,
     brood: Records,
     runner_up: Indices,
 ) -> None:
-    """Breed some of a brood from the queen and a drone, given by its open edges.
-
-    With `whole`, the one child is the drone itself, refined.
-    """
-    stop = tree.tally[0]["work"] + _CALL_WORK
+    """Breed some of a brood from the queen and a drone, given by its open edges."""
+    stop, whole = tree.tally[0]["work"] + CALL_WORK, brood[0]["whole"]
     while brood[0]["children"] > 0 and tree.tally[0]["work"] < stop:
         slot = 0 if whole else _next_slot(hive, brood)
         if slot < 0:
@@ -196,12 +209,19 @@ def mate(
             return
         brood[0]["children"] -= 1
         begin(tree, hive)
+        quick = not brood[0]["careful"]
         if whole:
-            _take_whole(grid, tree, hive, drone)
+            _take_whole(grid, tree, hive, drone, quick)
         else:
             _conceive(grid, tree, hive, slot, drone, movable)
-        # The quick descent knows no limits, so where they bind it leads many children astray.
-        quick = whole or not _is_tight(hive) or below(hive.trial, 3) > 0
+            # Some children skip the quick descent, lest its estimate hide a state for good.
+            quick = below(hive.trial, 16) > 0
+            if _is_tight(hive):
+                # Good states lie on the limits, and are often best reached from just outside. No
+                # one penalty suits every limit, so each child draws its own.
+                share = 0.1 * (1 << below(hive.trial, 12))
+                hive.trial[0]["penalty"] = share * hive.saved_zones[0]["loss"]
+                quick = below(hive.trial, 4) > 0
         if _rear(grid, tree, hive, quick, whole):
             _judge(grid, tree, hive, brood, runner_up)
         else:

@@ -6,9 +6,12 @@ from bega.kernels.jit import inner
 from bega.kernels.layout import Grid, Records
 from bega.kernels.sweep import scaled, squared
 from bega.kernels.tree import Tree, evaluate, exchange_for, loop_edge, trace
-from bega.kernels.trial import COST_NOISE, Hive, below, better, move, touch_loop
+from bega.kernels.trial import COST_NOISE, Hive, below, better, mark_checked, move, touch_loop
 
 _MAX_PASSES = 40
+# One descent must not overrun a deadline by much. Later children carry on where it stopped.
+_CAREFUL_WORK = 2_000_000
+_QUICK_WORK = 30_000_000
 # Fixed currents misjudge an exchange by a share of its scale, as loads respond to voltage.
 _DOUBT = 0.2
 
@@ -43,6 +46,35 @@ def price(edges: Records, tree: Tree, slot: int) -> None:
 
 
 @inner
+def _overload(edge: Records, current: complex) -> float:
+    loading = squared(current) / min(edge["max_a"], edge["max_b"]) ** 2
+    return math.sqrt(loading) - 1 if loading > 1 else 0.0
+
+
+@inner
+def _price_overloads(edges: Records, tree: Tree, slot: int, penalty: float) -> None:
+    """Add to the priced loop the overloads that each exchange would make or relieve."""
+    places, loop, lengths = tree.places, tree.loop, tree.tally[0]["lengths"]
+    for rated_side in range(2):
+        for rated_at in range(-1 + rated_side, lengths[rated_side]):  # -1 is the tie
+            edge, current = edges[tree.ties[slot]], 0j
+            if rated_at >= 0:
+                place = places[loop[rated_side, rated_at]["node"]]
+                edge, current = edges[place["edge"]], place["current"]
+            if edge["plain"]:
+                continue
+            before = _overload(edge, current)
+            for side in range(2):
+                for at in range(lengths[side]):
+                    moved = places[loop[side, at]["node"]]["current"]
+                    after = _overload(
+                        edge, current - moved if side == rated_side else current + moved
+                    )
+                    loop[side, at]["change"] += penalty * (after - before)
+            tree.tally[0]["work"] += lengths[0] + lengths[1]
+
+
+@inner
 def _closings(tree: Tree, slot: int, edge: int) -> int:
     """How the count of closings would change if `edge` took the place of the slot's tie."""
     return int(tree.genes[tree.ties[slot]]["closing"] - tree.genes[edge]["closing"])
@@ -74,14 +106,9 @@ def _is_due(tree: Tree, hive: Hive, slot: int) -> bool:
 
 
 @inner
-def _mark_checked(tree: Tree, hive: Hive, slot: int) -> None:
-    note, tally = hive.slots[slot], tree.tally[0]
-    note["checked"] = tally["clock"]
-    note["zones"][0], note["zones"][1] = tally["zones"][0], tally["zones"][1]
-
-
-@inner
 def _improve_quickly(grid: Grid, tree: Tree, hive: Hive, slot: int) -> bool:
+    if hive.trial[0]["penalty"] > 0:
+        _price_overloads(grid.edges, tree, slot, hive.trial[0]["penalty"])
     change, side, at = _cheapest(tree, slot, _room(tree))
     if change >= -COST_NOISE:
         return False
@@ -101,10 +128,16 @@ def _loop_score(grid: Grid, tree: Tree, keep: bool) -> tuple[float, float]:
 
 
 @inner
+def _unpriced(edge: Records) -> float:
+    """About the most that the shunts which go out with an edge can change the loss by."""
+    return float(3 * edge["half_y"].real + 0.2 * abs(edge["half_y"].imag))
+
+
+@inner
 def _improve_carefully(grid: Grid, tree: Tree, hive: Hive, slot: int) -> bool:
     """Walk the open point outwards each way, until the limits push back."""
     tally, tie, room = tree.tally[0], tree.ties[slot], _room(tree)
-    hubs = tally["zones"]
+    hubs, penalty = tally["zones"], hive.trial[0]["penalty"]
     best_violation = best_cost = 0.0
     for side in range(1 + (hubs[0] != hubs[1])):
         best_violation += tree.zones[hubs[side]]["violation"]
@@ -115,9 +148,8 @@ def _improve_carefully(grid: Grid, tree: Tree, hive: Hive, slot: int) -> bool:
             entry, edge = tree.loop[side, at], loop_edge(tree, side, at)
             if entry["change"] == math.inf or _closings(tree, slot, edge) > room:
                 continue
-            # Shunts that go out with their edge are beyond the estimate.
-            unpriced = grid.edges[edge]["half_y"].real + grid.edges[tie]["half_y"].real
-            if not violated and entry["change"] >= _DOUBT * entry["scale"] + 3 * unpriced:
+            unpriced = _unpriced(grid.edges[edge]) + _unpriced(grid.edges[tie])
+            if not violated and entry["change"] >= _DOUBT * entry["scale"] + unpriced:
                 continue
             # A flow reads only the edges' states, so the tree can stay as it is.
             _swap_states(grid.edges, tie, edge)
@@ -125,7 +157,13 @@ def _improve_carefully(grid: Grid, tree: Tree, hive: Hive, slot: int) -> bool:
             _swap_states(grid.edges, tie, edge)
             tally["evaluations"] += 1
             cost += tree.genes[edge]["open_cost"] - tree.genes[tie]["open_cost"]
-            if better(violation, cost, best_violation, best_cost):
+            if penalty > 0:
+                rise = cost - best_cost + penalty * (violation - best_violation)
+                if rise < -COST_NOISE:
+                    best_violation, best_cost, best_side, best_at = violation, cost, side, at
+                elif rise > 1e-6 * best_cost and (violated or violation > 0):
+                    break
+            elif better(violation, cost, best_violation, best_cost):
                 best_violation, best_cost, best_side, best_at = violation, cost, side, at
             elif better(best_violation, 0.0, violation, 0.0):
                 break
@@ -142,16 +180,14 @@ def _swap_states(edges: Records, first: int, second: int) -> None:
 
 
 @inner
-def descend(grid: Grid, tree: Tree, hive: Hive, careful: bool, max_work: int) -> None:
+def descend(grid: Grid, tree: Tree, hive: Hive, careful: bool) -> None:
     """Exchange on the trial's loops until none improves.
 
-    The quick way leaves the zones' scores out of date and ignores limits. The careful way needs
-    the scores true, and keeps them so.
+    The quick way leaves the zones' scores out of date, and knows ratings but not voltages. The
+    careful way needs them settled, and keeps them so.
     """
     trial = hive.trial[0]
-    for at in range(trial["ties"]):
-        hive.slots[hive.saved_ties[at]["slot"]]["checked"] = -1
-    stop = tree.tally[0]["work"] + max_work
+    stop = tree.tally[0]["work"] + (_CAREFUL_WORK if careful else _QUICK_WORK)
     for _ in range(_MAX_PASSES):
         improved, at = False, trial["ties"]
         # Latest first: the loops next to a change get to adapt before it can be taken back.
@@ -165,7 +201,7 @@ def descend(grid: Grid, tree: Tree, hive: Hive, careful: bool, max_work: int) ->
                 improved |= _improve_carefully(grid, tree, hive, slot)
             else:
                 improved |= _improve_quickly(grid, tree, hive, slot)
-            _mark_checked(tree, hive, slot)
+            mark_checked(tree, hive, slot)
         if not improved:
             return
 

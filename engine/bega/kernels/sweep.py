@@ -18,7 +18,7 @@ NOT_CONVERGED = 1e9
 _TOLERANCE_PU = 1e-9
 _MAX_ITERATIONS = 300
 _MAX_SETBACKS = 6
-# The worst excess ranks a zone; the sum only separates states whose worst is the same.
+# The worst voltage ranks a zone; the sum only separates states whose worst is the same.
 _SUM_WEIGHT = 1e-4
 
 
@@ -189,7 +189,7 @@ def solve(grid: Grid, count: int, link_count: int) -> tuple[float, float]:
         # One iteration's voltage drop tells a hopeless state from a nearly solvable one, and
         # leaves currents that can still guide an exchange.
         return NOT_CONVERGED + 1e3 * _settle(grid, count, link_count, 1), 0.0
-    loss = worst_v = worst_i = total = 0.0
+    loss = worst_v = total_v = overload = 0.0
     for at in range(1, count):
         row = grid.rows[at]
         node = grid.nodes[row["node"]]
@@ -197,16 +197,16 @@ def solve(grid: Grid, count: int, link_count: int) -> tuple[float, float]:
         v2 = squared(row["v"])
         if v2 < node["v_min"] ** 2 or v2 > node["v_max"] ** 2:
             excess = max(node["v_min"] - math.sqrt(v2), math.sqrt(v2) - node["v_max"])
-            worst_v, total = max(worst_v, excess), total + excess
+            worst_v, total_v = max(worst_v, excess), total_v + excess
         if not grid.edges[row["edge"]]["plain"]:
             shunt_loss, excess = _ends(grid, row["edge"], _series_current(grid, at), 1 + 0j)
-            loss, worst_i, total = loss + shunt_loss, max(worst_i, excess), total + excess
+            loss, overload = loss + shunt_loss, overload + excess
     for index in range(link_count):
         link = grid.links[grid.zone_links[index]]
         shunt_loss, excess = _ends(grid, link["edge"], link["current"], link["turn"])
         loss += shunt_loss + grid.edges[link["edge"]]["z"].real * squared(link["current"])
-        worst_i, total = max(worst_i, excess), total + excess
-    return worst_v + worst_i + _SUM_WEIGHT * total, loss
+        overload += excess
+    return worst_v + _SUM_WEIGHT * total_v + overload, loss
 
 
 @entry

@@ -32,6 +32,9 @@ TALLY = record(
     zones="2i4",
 )
 
+CALL_WORK = 1_000_000
+"""A few milliseconds, after which a kernel returns so that its caller can look at the deadline."""
+
 
 class Tree(NamedTuple):
     """The configuration of a grid."""

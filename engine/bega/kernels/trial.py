@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bega.kernels.jit import inner
 from bega.kernels.layout import OPEN, TREE, Grid, Records, record
-from bega.kernels.tree import Tree, evaluate, exchange
+from bega.kernels.tree import Tree, evaluate, exchange, trace
 
 SLOT = record(
     joined="i8",  # the last trial that it was part of
@@ -22,6 +22,7 @@ SAVED_TIE = record(slot="i4", edge="i4")
 TRIAL = record(
     number="i8",
     random="u8",
+    penalty="f8",  # if positive, the cost of a unit of violation, in place of ranking by it
     open_cost="f8",
     fingerprint="u8",
     closings="i8",
@@ -88,6 +89,7 @@ def begin(tree: Tree, hive: Hive) -> None:
     """Start a trial from the queen."""
     trial, tally = hive.trial[0], tree.tally[0]
     trial["number"] += 1
+    trial["penalty"] = 0.0
     trial["places"] = trial["zones"] = trial["ties"] = 0
     trial["open_cost"], tally["open_cost"] = tally["open_cost"], 0.0  # small sums stay exact
     trial["fingerprint"], trial["closings"] = tally["fingerprint"], tally["closings"]
@@ -145,10 +147,36 @@ def move(grid: Grid, tree: Tree, hive: Hive, slot: int, side: int, position: int
 
 
 @inner
-def settle(grid: Grid, tree: Tree, hive: Hive) -> None:
-    """Solve the touched zones."""
-    for at in range(hive.trial[0]["zones"]):
-        evaluate(grid, tree, hive.saved_zones[at]["hub"], True)
+def mark_checked(tree: Tree, hive: Hive, slot: int) -> None:
+    """Note that the traced loop offers nothing until one of its zones changes."""
+    note, tally = hive.slots[slot], tree.tally[0]
+    note["checked"] = tally["clock"]
+    note["zones"][0], note["zones"][1] = tally["zones"][0], tally["zones"][1]
+
+
+@inner
+def settle(grid: Grid, tree: Tree, hive: Hive, everywhere: bool) -> None:
+    """Solve the zones that differ from the queen's, and leave only their loops to be checked.
+
+    A descent takes most of a child's changes back, so these are far fewer than those touched.
+    """
+    trial, tally = hive.trial[0], tree.tally[0]
+    for at in range(trial["ties"]):
+        trace(grid.edges, tree, hive.saved_ties[at]["slot"])
+        mark_checked(tree, hive, hive.saved_ties[at]["slot"])
+    tally["clock"] += 1
+    hub = 0
+    for at in range(trial["places"]):
+        saved = hive.saved_places[at]
+        node = saved["node"]
+        hub = node if saved["parent"] < 0 else hub
+        if tree.places[node]["edge"] != saved["edge"] or (everywhere and node == hub):
+            while tree.places[node]["parent"] >= 0:
+                node = tree.places[node]["parent"]
+            tree.zones[hub]["changed"] = tree.zones[node]["changed"] = tally["clock"]
+    for at in range(trial["zones"]):
+        if tree.zones[hive.saved_zones[at]["hub"]]["changed"] == tally["clock"]:
+            evaluate(grid, tree, hive.saved_zones[at]["hub"], True)
 
 
 @inner

@@ -51,5 +51,5 @@ def _signatures() -> list[tuple[Any, tuple[object, ...]]]:
         (tree.span, (of(np.int32, 2), indices, indices, indices)),
         (tree.plant, (grid, queen)),
         (enumeration.enumerate_some, (grid, queen, census)),
-        (mating.mate, (grid, queen, hive, flags, flags, True, of(mating.BROOD), indices)),
+        (mating.mate, (grid, queen, hive, flags, flags, of(mating.BROOD), indices)),
     ]

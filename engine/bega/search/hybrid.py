@@ -6,7 +6,7 @@ differ from the queen in a few neighbouring loops, so each costs only the feeder
 and each part of the network is bred until it, alone, stops improving.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,43 +14,111 @@ from bega.budget import Budget
 from bega.kernels.layout import Indices
 from bega.kernels.mating import BROOD, mate
 from bega.kernels.tree import take_evaluations
-from bega.kernels.trial import new_hive
-from bega.search.colony import SELECTED_SHARE, roulette
+from bega.kernels.trial import better, new_hive
+from bega.search.roulette import SELECTED_SHARE, roulette
 from bega.search.space import Space
 
 _POPULATION = 10
 _MIN_BROOD = 16
-_PATIENCE = 200  # children bred in vain from each loop
+# Children bred in vain before a colony has converged: from each loop, and in all.
+_PATIENCE_PER_LOOP = 30
+_MIN_PATIENCE = 600
+# Swarming ends after this many colonies in vain, or this much work (some two seconds).
+_SWARMS = 12
+_SWARM_WORK = 1_000_000_000
+_NO_LOSER = np.finfo(float).max
 
 
-def hybrid(
-    space: Space, hints: Iterable[Indices], seed: int, patience: float, budget: Budget
-) -> Indices:
-    """The best configuration found, starting from the present one and the hints."""
-    colony = _Colony(space, seed, round(_PATIENCE * patience), budget)
-    colony.adopt(space.start)
-    for hint in hints:
-        if not budget.exhausted:
+class Hybrid:
+    """One search. `best` is its answer at any time."""
+
+    def __init__(self, space: Space, seed: int, patience: float, budget: Budget) -> None:
+        self._space, self._patience, self._budget = space, patience, budget
+        self._random = np.random.default_rng(seed)
+        self._constrained = False
+        self.best = space.start
+
+    def converge(self, hints: Iterable[Indices]) -> None:
+        """Breed one colony from the present configuration and the hints."""
+        colony = self._colony(self._space.start)
+        colony.adopt(self._space.start)
+        if colony.is_tight():
+            colony.adopt(self._space.start, careful=True)
+        for hint in hints:
+            if self._budget.exhausted:
+                break
+            colony.adopt(hint, careful=True)
             colony.adopt(hint)
-    for drone in colony.suitors():
-        colony.breed(drone)
-    return colony.queen.ties
+        colony.converge()
+        self.best = colony.queen.ties
+        self._constrained = colony.is_tight() or self._space.capped
+
+    def swarm(self) -> None:
+        """Where constraints bind, raise further queens apart, and mate each with the best.
+
+        Constraints cut the configurations into valleys that one colony's small steps do not leave.
+        """
+        in_vain = work = 0
+        while self._constrained and not self._budget.exhausted:
+            if in_vain >= round(_SWARMS * self._patience) or work >= _SWARM_WORK * self._patience:
+                return
+            rival = self._colony(self._space.start)
+            rival.converge()
+            queen, drone = self.best, rival.queen.ties
+            if self._beats(drone, queen):
+                queen, drone = drone, queen
+            colony = self._colony(queen)
+            colony.breed(drone, children=2 * self._space.loops)
+            in_vain, work = in_vain + 1, work + rival.work + colony.work
+            if self._beats(colony.queen.ties, self.best):
+                colony = self._colony(colony.queen.ties)
+                colony.converge()
+                self.best, in_vain, work = colony.queen.ties, 0, 0
+
+    def _colony(self, queen: Indices) -> "_Colony":
+        per_loop = max(_PATIENCE_PER_LOOP, _MIN_PATIENCE / self._space.loops) * self._patience
+        return _Colony(self._space, queen, round(per_loop), self._random, self._budget)
+
+    def _beats(self, first: Indices, second: Indices) -> bool:
+        (violation, cost), (than_violation, than_cost) = self._space.costs(
+            np.array([first, second])
+        )
+        return bool(better.py_func(violation, cost, than_violation, than_cost))  # type: ignore[attr-defined]
 
 
 class _Colony:
-    def __init__(self, space: Space, seed: int, patience: int, budget: Budget) -> None:
-        self._space, self._budget = space, budget
-        self._random = np.random.default_rng(seed)
-        self.queen = space.planted(space.start)
+    """A queen and her drones. They own the space's grid until it is next used."""
+
+    def __init__(
+        self,
+        space: Space,
+        queen: Indices,
+        patience: int,
+        random: np.random.Generator,
+        budget: Budget,
+    ) -> None:
+        self._space, self._random, self._budget = space, random, budget
+        self.queen = space.planted(queen)
         self._drones: dict[tuple[float, float], Indices] = {}
         self._brood = np.zeros(1, BROOD)
         self._brood["patience"], self._brood["resting"] = patience, patience == 0
+        self._brood["next_slot"] = random.integers(space.loops)
         self._hive = new_hive(len(space.grid.nodes), space.grid.hubs, space.loops)
-        self._hive.trial["random"] = self._random.integers(1, 1 << 63)
+        self._hive.trial["random"] = random.integers(1, 1 << 63)
+        self._begun = False
 
-    def suitors(self) -> Iterator[Indices]:
-        """Generation after generation of drones, until convergence or the end of the budget."""
-        selected = round(_POPULATION * SELECTED_SHARE / 2)
+    @property
+    def work(self) -> int:
+        return int(self.queen.tally["work"][0])
+
+    def is_tight(self) -> bool:
+        """Whether a limit has been seen to bind."""
+        return bool(self._hive.zone_notes["tight"].any() or self.queen.zones["violation"].any())
+
+    def converge(self) -> None:
+        """Generation after generation, until every loop rests or the budget ends."""
+        space, selected = self._space, round(_POPULATION * SELECTED_SHARE / 2)
+        children = max(_MIN_BROOD, space.loops // 2)  # enough to outweigh making a newcomer
         while True:
             ranked = sorted(self._drones)[:_POPULATION]
             self._drones = {score: self._drones[score] for score in ranked}
@@ -59,30 +127,29 @@ class _Colony:
                 if self._brood["resting"][0] or self._budget.exhausted:
                     return
                 if at < len(chosen):
-                    yield self._drones[ranked[chosen[at]]]
+                    self.breed(self._drones[ranked[chosen[at]]], children)
                 else:
-                    yield self._space.spanning(self._random.permutation(self._space.movable_edges))
+                    order = self._random.permutation(space.movable_edges)
+                    self.breed(space.spanning(order), children)
 
-    def adopt(self, configuration: Indices) -> None:
+    def adopt(self, configuration: Indices, *, careful: bool = False) -> None:
         """Refine a whole configuration, which then becomes the queen or a drone."""
-        self._mate(configuration, children=1, whole=True)
+        self._brood["whole"], self._brood["careful"] = True, careful
+        self.breed(configuration, children=1)
+        self._brood["whole"] = self._brood["careful"] = False
 
-    def breed(self, drone: Indices) -> None:
-        """One brood, large enough to outweigh the cost of making a newcomer."""
-        self._mate(drone, children=max(_MIN_BROOD, self._space.loops // 2), whole=False)
-
-    def _mate(self, drone: Indices, *, children: int, whole: bool) -> None:
+    def breed(self, drone: Indices, children: int) -> None:
+        """One brood. A colony's first child is bred even with no budget left."""
         space, queen, brood = self._space, self.queen, self._brood
         opens = np.zeros(len(space.movable), dtype=bool)
         opens[drone] = True
         runner_up = np.zeros(space.loops, np.int32)
-        brood["children"], brood["violation"], brood["cost"] = children, np.finfo(float).max, 0.0
-        while True:
-            mate(space.grid, queen, self._hive, opens, space.movable, whole, brood, runner_up)
+        brood["children"], brood["violation"], brood["cost"] = children, _NO_LOSER, 0.0
+        while brood["children"][0] and not (self._begun and self._budget.exhausted):
+            mate(space.grid, queen, self._hive, opens, space.movable, brood, runner_up)
             self._budget.spend(take_evaluations(queen))
-            if self._budget.exhausted or not brood["children"][0]:
-                break
-        if brood["violation"][0] < np.finfo(float).max:
+            self._begun = True
+        if brood["violation"][0] < _NO_LOSER:
             violation = queen.zones["violation"].sum() + brood["violation"][0]
             cost = queen.zones["loss"].sum() + queen.tally["open_cost"][0] + brood["cost"][0]
             self._drones[violation, round(cost, 9)] = runner_up

@@ -15,11 +15,9 @@ from bega.rules import Limits, Rules
 from bega.search.counting import count_trees
 from bega.search.exhaustive import MAX_CONFIGURATIONS, Enumeration
 from bega.search.groups import find_groups
-from bega.search.hybrid import hybrid
+from bega.search.hybrid import Hybrid
 from bega.search.paper import paper, source_switches
 from bega.search.space import Space
-
-_UNASKED_PROOF_S = 0.5  # what a proof may nominally take when there is no time limit
 
 
 @dataclass(frozen=True)
@@ -80,12 +78,13 @@ def search(
             raise InputError([_too_many(space)])
         ties, proven = enumeration.run(ties, budget)
     else:
-        ties = hybrid(space, map(space.nearest, hints), seed, patience, budget)
-        if prove and not budget.exhausted:
-            enumeration = Enumeration(space)
-            fits = enumeration.nominal_s <= (budget.time_limit_s or _UNASKED_PROOF_S)
-            if fits and enumeration.configurations <= MAX_CONFIGURATIONS:
-                ties, proven = enumeration.run(ties, budget)
+        hybrid = Hybrid(space, seed, patience, budget)
+        hybrid.converge(map(space.nearest, hints))
+        if prove and not budget.exhausted and (proof := Enumeration(space)).fits(budget):
+            ties, proven = proof.run(hybrid.best, budget)
+        else:
+            hybrid.swarm()
+            ties = hybrid.best
     return _found(space, ties, limits, proven)
 
 

@@ -1,4 +1,4 @@
-"""The algorithm of Wang, Ma, Zhou and Li (2010), as published; docs/method.md lists our readings."""
+"""The algorithm of Wang, Ma, Zhou and Li (2010). docs/method.md says where we fill its gaps."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from bega.budget import Budget
 from bega.kernels.layout import Indices
 from bega.network import Network
-from bega.search.colony import SELECTED_SHARE, roulette
 from bega.search.groups import Group, find_groups
+from bega.search.roulette import SELECTED_SHARE, roulette
 from bega.search.space import Space
 
 CROSSOVER_RATE = 0.85
@@ -44,7 +44,8 @@ class Coding:
         for at, group in enumerate(groups):
             self._touching.setdefault(group.a, []).append((at, group.b))
             self._touching.setdefault(group.b, []).append((at, group.a))
-        self.ranges = np.array([len(groups)] * len(groups) + [len(g.edges) for g in groups])
+        sizes = [len(group.edges) for group in groups]
+        self.ranges = np.array([len(groups)] * len(groups) + sizes, dtype=np.int64)
         """Each gene runs from 1 to this."""
         self.population = min(30, max(10, 2 * round(1.25 * len(groups))))
         """The paper takes 10 for its 3 groups and 30 for its 12."""
@@ -81,8 +82,7 @@ class Coding:
     def rank(self, open_sets: Indices) -> list[tuple[float, ...]]:
         """Each configuration's closings beyond the cap, its violation and its cost."""
         space = self._space
-        violation, loss = space.scores(open_sets).T
-        cost = loss + space.genes["open_cost"][open_sets].sum(axis=1)
+        violation, cost = space.costs(open_sets).T
         excess = [max(0, space.closings(ties) - space.max_closings) for ties in open_sets]
         return list(zip(excess, violation.round(12).tolist(), cost.tolist(), strict=True))
 

@@ -110,6 +110,12 @@ class Space:
         score_batch(self.grid, open_sets, scores)
         return scores
 
+    def costs(self, open_sets: Indices) -> NDArray[np.float64]:
+        """As `scores`, with the charges for operations and order added to each loss."""
+        costs = self.scores(open_sets)
+        costs[:, 1] += self.genes["open_cost"][open_sets].sum(axis=1)
+        return costs
+
     def closings(self, ties: Indices) -> int:
         """How many switches a configuration closes."""
         return int(self.genes["closing"].sum() - self.genes["closing"][ties].sum())

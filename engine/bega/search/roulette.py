@@ -1,4 +1,4 @@
-"""What the paper's algorithm and the hybrid have in common (§2.2, §4.3)."""
+"""The choice of drones (§4.3), which the paper's algorithm and the hybrid share."""
 
 import numpy as np
 from numpy.typing import NDArray
