@@ -26,33 +26,30 @@ class _Fault(NamedTuple):
     remedy: str
 
 
-class _Range(NamedTuple):
-    low: float
-    high: float
-    remedy: str
+# The lowest and highest value, and the remedy.
+_Range = tuple[float, float, str]
 
-
-_POWER = _Range(-1e9, 1e9, "Give power in kW and kvar")
-_ANGLE = _Range(-720, 720, "Give the angle in degrees")
-_RATING = _Range(1e-6, 1e12, "Give the rating in amperes, or leave it empty if none is known")
-_POSITION = _Range(-1e12, 1e12, "Give a drawing position, or leave it empty")
+_POWER = (-1e9, 1e9, "Give power in kW and kvar")
+_ANGLE = (-720, 720, "Give the angle in degrees")
+_RATING = (1e-6, 1e12, "Give the rating in amperes, or leave it empty if none is known")
+_POSITION = (-1e12, 1e12, "Give a drawing position, or leave it empty")
 _POWERS = ("p_kw", "q_kvar", "cap_kvar", "gen_kw", "gen_kvar", "shunt_kw", "shunt_kvar")
-_BUS_RANGES = {
-    "kv": _Range(0.01, 1200, "Give the line-to-line voltage in kV, not in volts"),
-    "source_pu": _Range(0.5, 1.5, "Give a substation's voltage per unit, and leave others empty"),
+_BUS_RANGES: dict[str, _Range] = {
+    "kv": (0.01, 1200, "Give the line-to-line voltage in kV, not in volts"),
+    "source_pu": (0.5, 1.5, "Give a substation's voltage per unit, and leave others empty"),
     "source_angle_deg": _ANGLE,
-    "v_min_pu": _Range(0, 1.5, "Give the limit per unit, such as 0.95"),
-    "v_max_pu": _Range(0.5, 2, "Give the limit per unit, such as 1.05"),
+    "v_min_pu": (0, 1.5, "Give the limit per unit, such as 0.95"),
+    "v_max_pu": (0.5, 2, "Give the limit per unit, such as 1.05"),
     "x": _POSITION,
     "y": _POSITION,
     **dict.fromkeys(_POWERS, _POWER),
 }
-_BRANCH_RANGES = {
-    "r_ohm": _Range(0, 1e9, "Give the resistance in ohms, zero or more"),
-    "x_ohm": _Range(-1e9, 1e9, "Give the reactance in ohms"),
-    "g_us": _Range(0, 1e12, "Give the conductance in microsiemens, zero or more"),
-    "b_us": _Range(-1e12, 1e12, "Give the susceptance in microsiemens"),
-    "ratio": _Range(0.5, 2, "Check the rated voltages, the tap, and which bus is on which side"),
+_BRANCH_RANGES: dict[str, _Range] = {
+    "r_ohm": (0, 1e9, "Give the resistance in ohms, zero or more"),
+    "x_ohm": (-1e9, 1e9, "Give the reactance in ohms"),
+    "g_us": (0, 1e12, "Give the conductance in microsiemens, zero or more"),
+    "b_us": (-1e12, 1e12, "Give the susceptance in microsiemens"),
+    "ratio": (0.5, 2, "Check the rated voltages, the tap, and which bus is on which side"),
     "shift_deg": _ANGLE,
     "max_a": _RATING,
     "max_to_a": _RATING,
@@ -120,13 +117,16 @@ def _faults(
                 yield kind, index, fault
             seen.add(element.id)
     for index, bus in enumerate(network.buses):
-        yield from (("bus", index, fault) for fault in _bus_faults(bus))
+        for fault in _bus_faults(bus):
+            yield "bus", index, fault
     buses = _References("bus", network.bus_index)
     for index, branch in enumerate(network.branches):
-        yield from (("branch", index, fault) for fault in _branch_faults(branch, network, buses))
+        for fault in _branch_faults(branch, network, buses):
+            yield "branch", index, fault
     branches = _References("branch", network.branch_index)
     for index, switch in enumerate(network.switches):
-        yield from (("switch", index, fault) for fault in _switch_faults(switch, branches))
+        for fault in _switch_faults(switch, branches):
+            yield "switch", index, fault
 
 
 def _id_fault(kind: Element, name: str, seen: set[str]) -> _Fault | None:

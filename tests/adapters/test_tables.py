@@ -75,8 +75,8 @@ def test_an_unusable_table_names_its_cause(tmp_path, text, cause):
 
 
 def test_other_columns_are_kept_and_a_likely_misspelling_is_noticed(tmp_path):
-    table = table_of(tmp_path, "bus,p_kw,Owner,q_kvr\nA,1,me,2\n")
-    assert (table.extra, table.rows[0].text("Owner")) == (("Owner", "q_kvr"), "me")
+    table = table_of(tmp_path, "bus,p_kw,Owner,q_kvr,Owner\nA,1,me,2,you\n")
+    assert (table.extra, table.rows[0].text("Owner")) == (("Owner", "q_kvr", "Owner"), "me")
     assert table.warnings == [
         "Column 'q_kvr' of loads.csv is ignored; rename it if it means 'q_kvar'."
     ]

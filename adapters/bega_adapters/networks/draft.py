@@ -30,7 +30,7 @@ class Record:
 
     @property
     def place(self) -> str:
-        return self.row or f"{self.kind} {self.id}"
+        return self.row or f"{self.kind} with id {self.id}"
 
     def problem(self, message: str, remedy: str) -> None:
         self.draft.problems.append(Problem(message, remedy, self.draft.file, self.place))
@@ -174,13 +174,12 @@ class Draft:
         def locate(kind: validation.Element, index: int | None, field: str) -> tuple[str, str]:
             return self.file, "" if index is None else self._places[kind][index]
 
-        noted = {problem.place for problem in self.problems}
         # Neither a placeholder nor the lack of elements that were refused is a further problem.
+        echoes = (" is NaN", "has no branch") if self.problems else ()
         found = [
             replace(problem, remedy=source_remedy) if "no source" in problem.message else problem
             for problem in validation.problems(network, locate)
-            if not (problem.place in noted and "NaN" in problem.message)
-            and not (noted and "no branch" in problem.message)
+            if not any(echo in problem.message for echo in echoes)
         ]
         raise_problems([*self.problems, *found])
         return network

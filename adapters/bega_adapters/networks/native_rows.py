@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import get_args
+from dataclasses import fields, replace
+from typing import Any, get_args
 
 from bega import validation
+from bega.errors import Problem
 from bega.network import Branch, BranchKind, Bus, Network, Switch, SwitchControl, SwitchEnd
 from bega_adapters.networks.transformer import Nameplate, transformer
 from bega_adapters.tables import Names, Row, Table, raise_problems
@@ -13,6 +14,7 @@ from bega_adapters.tables import Names, Row, Table, raise_problems
 _KINDS: Sequence[BranchKind] = get_args(BranchKind)
 _ENDS: Sequence[SwitchEnd] = get_args(SwitchEnd)
 _CONTROLS: Sequence[SwitchControl] = get_args(SwitchControl)
+_TOTALS = ("total", "totals", "sum", "summe", "gesamt", "合计", "总计")
 
 
 def network_of(tables: Mapping[str, Table], name: str, warnings: Sequence[str]) -> Network:
@@ -21,10 +23,16 @@ def network_of(tables: Mapping[str, Table], name: str, warnings: Sequence[str]) 
         tables[table].rows if table in tables else []
         for table in ("buses", "branches", "transformers", "switches")
     )
-    buses = [_bus(row) for row in bus_rows]
+    if "switches" in tables and not listed_rows:
+        message, remedy = "the table has no rows", "List the switches, or remove the table"
+        tables["switches"].problems.append(Problem(message, remedy, tables["switches"].file))
+    bus_rows = _without_total(bus_rows, [*line_rows, *plate_rows])
+    numeric = _numeric_columns(tables["buses"], Bus)
+    buses = [_bus(row, numeric) for row in bus_rows]
     by_id = {bus.id: bus for bus in buses}
     bus_names = Names(by_id)
-    branches = [_branch(row, bus_names) for row in line_rows]
+    numeric = _numeric_columns(tables["branches"], Branch)
+    branches = [_branch(row, numeric, bus_names) for row in line_rows]
     branches += [_transformer(row, bus_names, by_id) for row in plate_rows]
     branch_names = Names(branch.id for branch in branches)
     listed = [_switch(row, branch_names) for row in listed_rows]
@@ -81,41 +89,42 @@ def _check(network: Network, tables: Mapping[str, Table], *rows: Sequence[Row]) 
     raise_problems(problems)
 
 
-def _bus(row: Row) -> Bus:
-    return Bus(
-        row.required_text("bus"),
-        row.required_number("kv"),
-        row.number("p_kw", 0.0),
-        row.number("q_kvar", 0.0),
-        source_pu=row.number("source_pu"),
-        source_angle_deg=row.number("source_angle_deg"),
-        cap_kvar=row.number("cap_kvar", 0.0),
-        gen_kw=row.number("gen_kw", 0.0),
-        gen_kvar=row.number("gen_kvar", 0.0),
-        shunt_kw=row.number("shunt_kw", 0.0),
-        shunt_kvar=row.number("shunt_kvar", 0.0),
-        v_min_pu=row.number("v_min_pu"),
-        v_max_pu=row.number("v_max_pu"),
-        x=row.number("x"),
-        y=row.number("y"),
-    )
+def _without_total(bus_rows: list[Row], branch_rows: Sequence[Row]) -> list[Row]:
+    """A spreadsheet's closing row of sums would pass for a bus, and even for a source."""
+    label = bus_rows[-1].text("bus").casefold() if bus_rows else ""
+    if label.rstrip(":") not in _TOTALS:
+        return bus_rows
+    is_a_bus = any(label == cell.casefold() for row in branch_rows for cell in row.cells)
+    return bus_rows if is_a_bus else bus_rows[:-1]
 
 
-def _branch(row: Row, buses: Names) -> Branch:
+def _bus(row: Row, numeric: Sequence[str]) -> Bus:
+    return Bus(row.required_text("bus"), row.required_number("kv"), **_filled(row, numeric))
+
+
+def _branch(row: Row, numeric: Sequence[str], buses: Names) -> Branch:
     return Branch(
         row.required_text("branch"),
         _reference(row, "from_bus", buses),
         _reference(row, "to_bus", buses),
         row.required_number("r_ohm"),
         row.required_number("x_ohm"),
-        max_a=row.number("max_a"),
         kind=row.choice("kind", _KINDS, "line"),
-        g_us=row.number("g_us", 0.0),
-        b_us=row.number("b_us", 0.0),
-        ratio=row.number("ratio", 1.0),
-        shift_deg=row.number("shift_deg", 0.0),
-        max_to_a=row.number("max_to_a"),
+        **_filled(row, numeric),
     )
+
+
+def _numeric_columns(table: Table, element: type[Bus | Branch]) -> list[str]:
+    """The model's numbers that have a default, as far as the table has their columns."""
+    return [
+        field.name
+        for field in fields(element)
+        if field.name in table.columns and (field.default is None or type(field.default) is float)
+    ]
+
+
+def _filled(row: Row, columns: Sequence[str]) -> dict[str, Any]:
+    return {column: value for column in columns if (value := row.number(column)) is not None}
 
 
 def _transformer(row: Row, names: Names, buses: Mapping[str, Bus]) -> Branch:

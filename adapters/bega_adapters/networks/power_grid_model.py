@@ -30,12 +30,10 @@ def read_power_grid_model(path: Path, document: Mapping[str, Any]) -> Network:
     draft.check_size(len(components.get("node", ())), len(components.get("line", ())))
     for record in components.pop("node", ()):
         draft.add(record, Bus(record.id, record.positive("u_rated") / 1000))
-    for name, records in components.items():
-        if name in _BRANCHES:
-            draft.each(records, _branch)
-        elif name in _APPLIANCES:
-            draft.each(records, _appliance)
-        elif name != "fault" and not name.endswith("_sensor"):
+    for name in (*_BRANCHES, *_APPLIANCES):
+        draft.each(components.pop(name, ()), _branch if name in _BRANCHES else _appliance)
+    for name, records in sorted(components.items()):
+        if name != "fault" and not name.endswith("_sensor"):
             draft.each(records, _not_modelled)
     return draft.network(source_remedy="Add a source with status 1")
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 
 class Names:
-    """A set of ids, in which letter case matters only where two differ by nothing else."""
+    """A set of ids, in which letter case and width matter only where two differ by nothing else."""
 
     def __init__(self, ids: Iterable[str]) -> None:
         self._ids = frozenset(ids)
@@ -25,4 +25,4 @@ class Names:
 
 
 def _fold(text: str) -> str:
-    return unicodedata.normalize("NFC", text).casefold()
+    return unicodedata.normalize("NFKC", text).casefold()

@@ -16,12 +16,14 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 
 def doubtful_mark(cell: str) -> str | None:
     """The mark in a number such as `1,234`, which may be a decimal mark or group thousands."""
-    match = _EITHER.fullmatch(_plain(cell))
+    match = None if cell[-4:].isdigit() else _EITHER.fullmatch(_plain(cell))
     return match[1] if match else None
 
 
 def parse_number(cell: str) -> float | None:
     """The cell's value, a lone mark being the decimal mark; None if it is not a number."""
+    if cell.isascii() and cell.replace(".", "", 1).isdigit():  # most cells, so worth a short cut
+        return float(cell)
     cell = _plain(cell)
     if _SIMPLE.fullmatch(cell):
         return float(cell.replace(",", "."))

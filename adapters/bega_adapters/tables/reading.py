@@ -20,6 +20,8 @@ MAX_ROWS = 5_000_000
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
+_INVISIBLE = "\ufeff\u200b\u200e\u200f"
+_UNCLEAN = re.compile(f"['={_INVISIBLE}]")
 _END = "\0"  # read_text lets none through, so it can mark the end of the text
 
 
@@ -66,7 +68,7 @@ def build_table(
     header = [_clean(cell) for cell in records[header_index]]
     table = _headed(file, f"row {header_index + 1}", header, required, optional, delimiter)
     for line, record in enumerate(islice(records, header_index + 1, None), header_index + 2):
-        cells = [_clean(cell) for cell in record]
+        cells = list(map(_clean if _UNCLEAN.search("".join(record)) else str.strip, record))
         if not any(cells) or cells == header or record[0].lstrip()[:2] in ("#", "# "):
             continue
         row = Row(table, line, cells)
@@ -97,7 +99,7 @@ def _headed(
             problems.append(Problem(f"there are two columns {name!r}", "Remove one", file, place))
         elif name:
             columns.setdefault(name, index)
-    extra = tuple(name for name in columns if name not in known)
+    extra = tuple(cell for cell in header if cell and _heading(cell) not in wanted)
     spelled = {_heading(name): name for name in extra[:100]}
     for name in required:
         if name not in columns:
@@ -158,7 +160,4 @@ def _heading(cell: str) -> str:
 
 
 def _clean(cell: str) -> str:
-    cell = cell.strip()
-    if not cell.isascii():
-        cell = cell.strip("\ufeff\u200b\u200e\u200f").strip()
-    return unguarded(cell) if cell.startswith(("'", '="')) else cell
+    return unguarded(cell.strip().strip(_INVISIBLE).strip())

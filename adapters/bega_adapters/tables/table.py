@@ -34,7 +34,7 @@ class Table:
     columns: Mapping[str, int]
     """Positions: of the columns asked for by those names, of the others by their headings."""
     extra: tuple[str, ...]
-    """The headings, as written, of the columns not asked for."""
+    """The headings, as written, of the columns not asked for; one may be repeated."""
     delimiter: str
     """Empty for a sheet of a workbook."""
     rows: list[Row] = field(default_factory=list)
@@ -101,7 +101,7 @@ class Row:
     def number(self, column: str, default: None = None) -> float | None: ...
     def number(self, column: str, default: float | None = None) -> float | None:
         """A finite number, `default` for an empty cell, and NaN after noting a problem."""
-        if not (cell := self.text(column)):
+        if column not in self.table.columns or not (cell := self.text(column)):
             return default
         value = parse_number(cell)
         if value is None or not math.isfinite(value):
@@ -124,8 +124,10 @@ class Row:
 
     def required_number(self, column: str) -> float:
         """As `number`, but an empty cell is a problem."""
-        self.required_text(column)
-        return self.number(column, math.nan)
+        if (value := self.number(column)) is None:
+            self.required_text(column)
+            return math.nan
+        return value
 
     @overload
     def integer(self, column: str, default: int) -> int: ...

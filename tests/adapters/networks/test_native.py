@@ -58,6 +58,17 @@ def test_listed_switches_are_the_only_ones(tmp_path):
         read(tmp_path, switches="switch,branch,state\nK,3,closed\n")
 
 
+def test_an_empty_list_of_switches_does_not_make_every_branch_one(tmp_path):
+    with pytest.raises(InputError, match=r"switches\.csv: the table has no rows"):
+        read(tmp_path, switches="switch,branch,state\n")
+
+
+def test_a_closing_row_of_sums_is_not_a_bus_unless_a_branch_reaches_it(tmp_path):
+    buses = f"{BUSES}Total,10,100,50,1\n"
+    assert read(tmp_path, buses=buses) == read(tmp_path)
+    assert len(read(tmp_path, buses=buses, branches=f"{BRANCHES}4,B,Total,1,1,,open").buses) == 4
+
+
 def test_all_problems_come_together_each_once_and_at_its_cell(tmp_path):
     with pytest.raises(InputError) as raised:
         read(

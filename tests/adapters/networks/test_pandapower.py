@@ -197,7 +197,7 @@ def test_what_is_not_modelled_or_is_wrong_is_refused_together(net, converted):
     net.line.loc[9, "r_ohm_per_km"] = -1
     with pytest.raises(InputError, match="three-winding transformer is not modelled") as raised:
         converted(net)
-    places = sorted(problem.place for problem in raised.value.problems)
+    places = sorted(problem.place.replace(" with id", "") for problem in raised.value.problems)
     assert places == ["dcline 0", "line 7", "line 9", "load 0", "trafo3w 0"]
 
 

@@ -51,9 +51,10 @@ def _tap(record: Record, changer: str) -> complex:
         return 1
     step = (position - neutral) * record.get(f"{changer}_step_percent", 0) / 100
     step_rad = math.radians(record.get(f"{changer}_step_degree", 0))
-    before_3_0 = "Ideal" if record.get(f"{changer}_phase_shifter", 0) else "Ratio"
-    has_types = "tap_changer_type" in record.values and "tap_phase_shifter" not in record.values
-    kind = record.values.get(f"{changer}_changer_type") if has_types else before_3_0
+    kind = record.values.get(f"{changer}_changer_type")
+    shifter = f"{changer}_phase_shifter"  # what there was before pandapower 3.0
+    if f"{changer}_changer_type" not in record.values and shifter in record.values:
+        kind = "Ideal" if record.get(shifter, 0) else "Ratio"
     if record.values.get(f"{changer}_side") in ("hv", "lv"):
         if kind in ("Ratio", "Symmetrical"):
             return 1 + step * cmath.exp(1j * step_rad)
