@@ -9,8 +9,9 @@ from bega.check.audit import in_order
 from bega.errors import InputError, NotConvergedError
 from bega.network import Network
 from bega.wording import counted
-from bega_daemon.advice.decision import Decision, decide, with_trouble
+from bega_daemon.advice.decision import decide, with_trouble
 from bega_daemon.advice.estimation.estimate import Estimate, estimate
+from bega_daemon.advice.findings import Decision
 from bega_daemon.advice.memory import Issue, Memory, Outcome, Plan
 from bega_daemon.advice.observation import for_network, observe
 from bega_daemon.advice.policy import AdviceSettings, LimitSettings
@@ -115,7 +116,7 @@ def _published(decision: Decision, situation: Situation, snapshot: Snapshot) -> 
         advisory = replace(advisory, search=advisory.search or report, tradeoff=finding.tradeoff)
     data = report_data(snapshot, seen.shares, _quality(seen, snapshot))
     live = LiveAdvisory(
-        **vars(advisory) | {"reason": _qualified(advisory, seen), "notes": notes + seen.notes},
+        **vars(replace(advisory, reason=_qualified(advisory, seen), notes=notes + seen.notes)),
         id=issue.id,
         issued_at=issue.issued_at,
         checked_at=snapshot.time,

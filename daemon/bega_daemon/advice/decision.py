@@ -1,27 +1,17 @@
 """Whether to keep the standing plan, give a new one, or give none."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from bega.advisory import Advisory, LeastViolating
-from bega.check import figures
-from bega.errors import NotConvergedError
+from bega.advisory import Advisory
 from bega_daemon.advice import settling
-from bega_daemon.advice.memory import Finding, Memory, Plan
+from bega_daemon.advice.findings import Decision, finding_of, repeated
+from bega_daemon.advice.memory import Memory, Plan
 from bega_daemon.advice.observation import PLAN_LIFE_S
 from bega_daemon.advice.progress import Progress, progress_of
+from bega_daemon.advice.relief import relieve
 from bega_daemon.advice.situation import Situation, saving_kw
 
 _CATCHING_UP = "the meters have yet to catch up with the switches"
-_PASSED_OVER = ("passed_over",)
-
-
-@dataclass(frozen=True)
-class Decision:
-    """The advisory without its live fields. `memory.plan` is the standing plan, if it stands."""
-
-    advisory: Advisory
-    memory: Memory
-    is_new: bool = False
 
 
 def decide(situation: Situation, memory: Memory, basis: str, search: bool) -> Decision:
@@ -50,7 +40,7 @@ def decide(situation: Situation, memory: Memory, basis: str, search: bool) -> De
     if memory.disturbed_s is not None and _may_be_skewed(situation):
         return Decision(standing or _waiting(situation), memory)
     if situation.is_urgent(standing or situation.as_it_is):
-        return _relieve(situation, replace(memory, candidates=()), basis)
+        return relieve(situation, replace(memory, candidates=()), basis)
     if not standing and situation.as_it_is.status != "hold":
         return Decision(situation.as_it_is, replace(memory, candidates=(), finding=None))
     return _economise(situation, memory, basis, standing)
@@ -93,84 +83,20 @@ def _waiting(situation: Situation) -> Advisory:
     return Advisory(status="no_advice", reason=f"No advice for a moment: {_CATCHING_UP}.")
 
 
-def _operations_left(situation: Situation, memory: Memory) -> int:
-    advice = situation.advice
-    return max(0, min(advice.max_operations, advice.daily_operations - len(memory.operations)))
-
-
-def _finding(found: Advisory, basis: str, urgent: bool) -> Finding:
-    return Finding(
-        basis=basis,
-        report=found.search,
-        best=found.least_violating.open if found.least_violating else found.open,
-        tradeoff=found.tradeoff,
-        notes=tuple(note for note in found.notes if note.code in _PASSED_OVER),
-        urgent=urgent,
-        status="hold" if found.status == "reconfigure" else found.status,
-        reason=found.reason,
-    )
-
-
-def _relieve(situation: Situation, memory: Memory, basis: str) -> Decision:
-    """Clear violations and open loops at once, exceeding the day's budget as little as will do."""
-    last, present = memory.finding, situation.as_it_is
-    if last and last.basis == basis and last.urgent and last.status != "hold":
-        return Decision(_repeated(situation, last), memory)
-    has_violations = bool(present.before and present.before.violations)
-    operations = max(situation.loops, _operations_left(situation, memory) if has_violations else 0)
-    most, increment = max(situation.loops, situation.advice.max_operations), 2
-    while True:
-        found = situation.search(operations, last and last.best)
-        if found.status != "no_feasible" or operations >= most:
-            break
-        operations, increment = min(most, operations + increment), increment * 2
-
-    layout = situation.seen.layout
-    refused = [switch for each in memory.dismissals if each.urgent for switch in each.switches]
-    refused_area = layout.switches_at(layout.feeders_of_switches(refused)).union(refused)
-    if found.status == "reconfigure" and all(step.switch in refused_area for step in found.steps):
-        trouble = "a limit is still violated" if has_violations else "a loop is still closed"
-        reason = f"The plan was dismissed, and {trouble}."
-        finding = Finding(basis=basis, urgent=True, status="no_advice", reason=reason)
-        return Decision(_repeated(situation, finding), replace(memory, finding=finding))
-    memory = replace(memory, finding=_finding(found, basis, urgent=True))
-    return Decision(found, memory, is_new=found.status == "reconfigure")
-
-
-def _repeated(situation: Situation, last: Finding) -> Advisory:
-    """The last search's failure, with this cycle's figures."""
-    least = None
-    if last.status == "no_feasible" and last.best is not None:
-        try:
-            at_best = figures(situation.network, frozenset(last.best), situation.limits)
-            least = LeastViolating(**vars(at_best), open=last.best)
-        except NotConvergedError:
-            least = None
-    present = situation.as_it_is
-    return Advisory(
-        status=last.status,
-        reason=last.reason,
-        before=present.before,
-        least_violating=least,
-        notes=present.notes,
-    )
-
-
 def _economise(
     situation: Situation, memory: Memory, basis: str, standing: Advisory | None
 ) -> Decision:
     """Look for a saving that is worth an operator's time."""
-    layout, last = situation.seen.layout, memory.finding
-    dismissed = [switch for each in memory.dismissals for switch in each.switches]
-    left_alone = layout.switches_at(layout.feeders_of_switches(dismissed)).union(dismissed)
-    operations = _operations_left(situation, memory)
+    last = memory.finding
+    left_alone = situation.around(switch for each in memory.dismissals for switch in each.switches)
+    operations = situation.operations_left(memory)
     found = None
     if not last or last.basis != basis or last.urgent:
-        found = situation.search_for_saving(operations, last and last.best, left_alone)
-        last = _finding(found, basis, urgent=False)
+        found = situation.search_for_saving(operations, last.best if last else None, left_alone)
+        last = finding_of(found, basis, urgent=False)
         memory = replace(memory, finding=last)
     if last.status != "hold":
-        return Decision(found or _repeated(situation, last), replace(memory, candidates=()))
+        return Decision(found or repeated(situation, last), replace(memory, candidates=()))
 
     passing = settling.contenders(
         situation,
@@ -185,7 +111,7 @@ def _economise(
     memory = replace(memory, candidates=tuple(each.candidate for each in passing))
     if standing:
         return Decision(standing, memory)
-    reason = _why_hold(situation, passing, operations, bool(dismissed))
+    reason = _why_hold(situation, passing, operations, bool(left_alone))
     return Decision(replace(situation.as_it_is, reason=reason), memory)
 
 

@@ -14,13 +14,13 @@ class LimitSettings(BaseModel):
 
     model_config = _TABLE
 
-    v_min_pu: float = Field(Limits().v_min_pu, gt=0, lt=2)
+    v_min_pu: float = Field(default=Limits().v_min_pu, gt=0, lt=2)
     """The lowest voltage at a supplied bus."""
-    v_max_pu: float = Field(Limits().v_max_pu, gt=0, le=2)
+    v_max_pu: float = Field(default=Limits().v_max_pu, gt=0, le=2)
     """The highest voltage at a supplied bus."""
-    max_loading_pct: float = Field(Limits().max_loading_pct, gt=0, le=1000)
+    max_loading_pct: float = Field(default=Limits().max_loading_pct, gt=0, le=1000)
     """The highest current in a branch, as a share of its rating."""
-    max_angle_deg: float = Field(Limits().max_angle_deg, ge=0, le=90)
+    max_angle_deg: float = Field(default=Limits().max_angle_deg, ge=0, le=90)
     """The widest angle across a switch that a step may close."""
 
     @model_validator(mode="after")
@@ -42,37 +42,37 @@ class AdviceSettings(BaseModel):
 
     model_config = ConfigDict(**_TABLE, coerce_numbers_to_str=True)
 
-    interval_s: float = Field(60, gt=0, le=86_400)
+    interval_s: float = Field(default=60, gt=0, le=86_400)
     """Between searches. A switch change starts one at once."""
-    max_age_s: float = Field(30, gt=0, le=86_400)
+    max_age_s: float = Field(default=30, gt=0, le=86_400)
     """An older reading is missing."""
-    settle_s: float = Field(300, ge=0, le=604_800)
+    settle_s: float = Field(default=300, ge=0, le=604_800)
     """How long a saving must persist before it is advised; 0 advises at once."""
-    min_saving_kw: float = Field(1, ge=0)
+    min_saving_kw: float = Field(default=1, ge=0)
     """The least that a plan must save, after the cost of its operations."""
-    max_operations: int = Field(6, ge=0, le=1000)
+    max_operations: int = Field(default=6, ge=0, le=1000)
     """The most operations in one plan. Each opening and each closing counts one."""
-    operation_cost_kw: float = Field(0.1, ge=0)
+    operation_cost_kw: float = Field(default=0.1, ge=0)
     """What each operation must save to be worth making."""
-    daily_operations: int = Field(20, ge=0, le=10_000)
+    daily_operations: int = Field(default=20, ge=0, le=10_000)
     """Advised operations in any 24 hours. Clearing a violation or a loop may exceed it."""
-    near_best_pct: float = Field(10, ge=0, le=100)
+    near_best_pct: float = Field(default=10, ge=0, le=100)
     """A standing plan stays until it falls this far, and `min_saving_kw`, short of the best."""
-    dismiss_s: float = Field(14_400, ge=0, le=604_800)
+    dismiss_s: float = Field(default=14_400, ge=0, le=604_800)
     """How long the feeders of a dismissed plan are left alone."""
     locked: tuple[str, ...] = ()
     """Switches that are never moved."""
     allow_manual: bool = False
     """Whether a plan may use manual switches, which need a crew."""
-    max_assumed_pct: float = Field(30, ge=0, le=100)
+    max_assumed_pct: float = Field(default=30, ge=0, le=100)
     """The share of load that may be taken from the network file, for want of a meter."""
-    max_load_scale: float = Field(4, ge=1, le=1000)
+    max_load_scale: float = Field(default=4, ge=1, le=1000)
     """A meter that needs more than this multiple of the nominal load is not believed."""
-    meter_tolerance_pct: float = Field(15, gt=0, le=1000)
+    meter_tolerance_pct: float = Field(default=15, gt=0, le=1000)
     """How far a meter may differ from what the other meters make it."""
-    current_tolerance_a: float = Field(5, gt=0)
+    current_tolerance_a: float = Field(default=5, gt=0)
     """Added to that tolerance; also the most that a meter may show on an open or dead branch."""
-    voltage_tolerance_pct: float = Field(8, gt=0, le=100)
+    voltage_tolerance_pct: float = Field(default=8, gt=0, le=100)
     """How far a measured voltage may be from the computed one, as a share of nominal."""
-    skew_s: float = Field(1, ge=0, le=3600)
+    skew_s: float = Field(default=1, ge=0, le=3600)
     """How long meters may lag a switch change, or lead it, beyond one poll."""

@@ -14,6 +14,7 @@ from bega.solve import recheck, solve
 from bega.topology import Topology
 from bega_daemon.advice.estimation.estimate import Estimate
 from bega_daemon.advice.estimation.suspension import advisable
+from bega_daemon.advice.memory import Memory
 from bega_daemon.advice.policy import AdviceSettings
 
 
@@ -63,6 +64,16 @@ class Situation:
     def may_move(self, switch: str) -> bool:
         """Whether it is neither locked, suspended nor of a kind that is left alone."""
         return not why_fixed(self.network, self.rules, switch)
+
+    def around(self, switches: Iterable[str]) -> frozenset[str]:
+        """These switches, and all others on the feeders that they touch."""
+        layout, chosen = self.seen.layout, frozenset(switches)
+        return chosen | layout.switches_at(layout.feeders_of_switches(chosen))
+
+    def operations_left(self, memory: Memory) -> int:
+        """The most that a plan may take within the day's budget."""
+        left = self.advice.daily_operations - len(memory.operations)
+        return max(0, min(self.advice.max_operations, left))
 
     def is_urgent(self, checked: Advisory) -> bool:
         """Whether there is a violation to clear or a loop to open, by any check of this cycle."""

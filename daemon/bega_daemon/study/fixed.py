@@ -30,8 +30,8 @@ def best_fixed(
     loadings = [scenario.loading(step) for step in sample]
     mean = Loading(
         scenario.network,
-        sum(each.load_kva for each in loadings) / np.float64(len(loadings)),
-        sum(each.gen_kva for each in loadings) / np.float64(len(loadings)),
+        np.mean([each.load_kva for each in loadings], axis=0),
+        np.mean([each.gen_kva for each in loadings], axis=0),
     )
     spread = sorted({*np.linspace(0, len(sample) - 1, _SEARCHED_STEPS).round().astype(int)})
     options = [scenario.network.normally_open, *visited]

@@ -68,7 +68,8 @@ def energies_kwh(result: Result) -> dict[str, Floats]:
 
 
 def _solved(result: Result) -> NDArray[np.bool_]:
-    return np.isfinite(result.unchanged.loss_kw + result.fixed.loss_kw + result.advised.loss_kw)
+    total_kw = result.unchanged.loss_kw + result.fixed.loss_kw + result.advised.loss_kw
+    return np.asarray(np.isfinite(total_kw))
 
 
 def summarise(result: Result) -> Summary:

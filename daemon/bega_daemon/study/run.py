@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -11,6 +11,7 @@ import numpy as np
 from bega.advisory import Move, Status
 from bega.budget import Budget
 from bega_adapters.profiles import Floats
+from bega_adapters.readings import Signal
 from bega_daemon.advice.cycle import advise
 from bega_daemon.advice.memory import Memory
 from bega_daemon.advice.observation import observe
@@ -104,11 +105,15 @@ def run_study(
 
 def _snapshot(scenario: Scenario, step: int, open: frozenset[str]) -> Snapshot:
     time_s = step * scenario.step_s
-    values = scenario.read(time_s, open).tolist()
+    return snapshot_of(scenario.signals, scenario.read(time_s, open).tolist(), time_s)
+
+
+def snapshot_of(signals: Iterable[Signal], values: Iterable[float], time_s: float) -> Snapshot:
+    """Simulated values as fresh readings, this long into a run. NaN is a bad reading."""
     measurements = tuple(
-        Measurement("study", "", signal, value, "good", 0.0)
+        Measurement("simulated", "", signal, value, "good", 0.0)
         if math.isfinite(value)
-        else Measurement("study", "", signal, None, "bad", 0.0, "the power flow has no solution")
-        for signal, value in zip(scenario.signals, values, strict=True)
+        else Measurement("simulated", "", signal, None, "bad", 0.0, "no value")
+        for signal, value in zip(signals, values, strict=True)
     )
     return Snapshot(_START + timedelta(seconds=time_s), time_s, measurements)

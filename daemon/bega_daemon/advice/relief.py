@@ -1,0 +1,57 @@
+"""Plans that do not wait: those that clear a violation or open a closed loop."""
+
+from dataclasses import replace
+
+from bega.advisory import Advisory, Note
+from bega.wording import counted, listed
+from bega_daemon.advice.findings import Decision, finding_of, repeated
+from bega_daemon.advice.memory import Finding, Memory
+from bega_daemon.advice.situation import Situation
+
+
+def relieve(situation: Situation, memory: Memory, basis: str) -> Decision:
+    """Search at once, unless the last search on this basis failed."""
+    last, present = memory.finding, situation.as_it_is
+    if last and last.basis == basis and last.urgent and last.status != "hold":
+        return Decision(repeated(situation, last), memory)
+    has_violations = bool(present.before and present.before.violations)
+    # A loop alone is only opened; any saving beyond that must settle like another.
+    operations = situation.operations_left(memory) if has_violations else 0
+    found = _search(situation, operations, last.best if last else None)
+    if found.status == "no_feasible" and situation.loops:
+        found = replace(found, notes=(*_where_to_open(situation), *found.notes))
+
+    refused = situation.around(
+        s for each in memory.dismissals if each.urgent for s in each.switches
+    )
+    if found.status == "reconfigure" and all(step.switch in refused for step in found.steps):
+        trouble = "a limit is still violated" if has_violations else "a loop is still closed"
+        reason = f"The plan was dismissed, and {trouble}."
+        finding = Finding(basis=basis, urgent=True, status="no_advice", reason=reason)
+        return Decision(repeated(situation, finding), replace(memory, finding=finding))
+    memory = replace(memory, finding=finding_of(found, basis, urgent=True))
+    return Decision(found, memory, is_new=found.status == "reconfigure")
+
+
+def _search(situation: Situation, operations: int, hint: tuple[str, ...] | None) -> Advisory:
+    """Go beyond these operations only as far as it takes, up to the most for one plan."""
+    operations = max(situation.loops, operations)
+    most, increment = max(situation.loops, situation.advice.max_operations), 2
+    while (found := situation.search(operations, hint)).status == "no_feasible":
+        if operations >= most:
+            break
+        operations, increment = min(most, operations + increment), increment * 2
+    return found
+
+
+def _where_to_open(situation: Situation) -> tuple[Note, ...]:
+    """No plan meets the limits, but an operator must not be left with a loop and no word on it."""
+    least = situation.search(situation.loops, None).least_violating
+    opens = tuple(s for s in least.open if s not in situation.seen.state.open) if least else ()
+    if not least or not opens:
+        return ()
+    text = (
+        f"Opening {listed(opens)} would make the network radial with the least harm, "
+        f"but leave {counted(len(least.violations), 'violation')}."
+    )
+    return (Note(code="loop_opening", text=text, switches=opens),)
