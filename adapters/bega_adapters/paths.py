@@ -32,7 +32,7 @@ def resolve_path(text: str, base_dir: Path) -> Path:
 def _resolve(value: object, info: ValidationInfo) -> object:
     if not isinstance(value, str | Path):
         return value
-    return resolve_path(str(value), Path((info.context or {}).get("base_dir", "")))
+    return str(resolve_path(str(value), Path((info.context or {}).get("base_dir", ""))))
 
 
 SitePath = Annotated[Path, BeforeValidator(_resolve)]

@@ -1,14 +1,8 @@
 """The daemon: its parts put together, started, reloaded and stopped."""
 
 import asyncio
-import gc
-import os
-import signal
-import sys
-import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -34,6 +28,7 @@ from bega_daemon.running.desk import Desk
 from bega_daemon.running.field import Field
 from bega_daemon.running.guard import withdrawal
 from bega_daemon.running.prepared import Prepared, prepare
+from bega_daemon.running.process import keep_responsive, starting_up, take_signals
 from bega_daemon.running.publisher import RECORD, Publisher
 from bega_daemon.running.reloading import read_again
 from bega_daemon.running.supervision import Faults, Supervisor
@@ -46,7 +41,6 @@ from bega_daemon.worker.process import Worker, WorkerError
 
 T = TypeVar("T")
 
-_STOP_WITHIN_S = 4.0
 _PRUNE_INTERVAL_S = 60
 _MOST_WHAT_IFS = 16
 
@@ -272,28 +266,14 @@ class Service:
 
 def run_service(site_path: str | Path, extra_routers: Sequence[APIRouter] = ()) -> None:
     """Run a site until SIGTERM or SIGINT. SIGHUP reloads it."""
-    site = load_site(site_path)
-    configure_logging(site.settings.log)
-    asyncio.run(_run_with_signals(Service(site, extra_routers)))
+    with starting_up():
+        site = load_site(site_path)
+        configure_logging(site.settings.log)
+        service = Service(site, extra_routers)
 
+    async def run() -> None:
+        take_signals(service.stop, service.reload)
+        keep_responsive(len(site.points) + len(site.network.buses))
+        await service.run()
 
-async def _run_with_signals(service: Service) -> None:
-    def stop() -> None:
-        # No hung disk, name lookup or peer may hold the process; the record survives a cut.
-        last_resort = threading.Timer(_STOP_WITHIN_S, os._exit, [0])
-        last_resort.daemon = True
-        last_resort.start()
-        service.stop()
-
-    loop = asyncio.get_running_loop()
-    loop.add_signal_handler(signal.SIGTERM, stop)
-    loop.add_signal_handler(signal.SIGINT, stop)
-    loop.add_signal_handler(signal.SIGHUP, service.reload)
-    # Name lookups that hang share this pool with the cycle, and must not fill it.
-    loop.set_default_executor(ThreadPoolExecutor(64))
-    # The loop waits this long for a busy thread, several times in each request.
-    sys.setswitchinterval(0.001)
-    # Keeps the network and the libraries out of every later collection, which stops the loop.
-    gc.collect()
-    gc.freeze()
-    await service.run()
+    asyncio.run(run())

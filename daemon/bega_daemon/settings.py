@@ -36,11 +36,11 @@ class _Table(BaseModel):
 class SearchSettings(_Table):
     """The search behind each advisory."""
 
-    seed: int = Field(0, ge=0, lt=2**32)
+    seed: int = Field(default=0, ge=0, lt=2**32)
     """Seeds every search, and is kept in the record."""
-    time_limit_s: float = Field(5, gt=0, le=3600)
+    time_limit_s: float = Field(default=5, gt=0, le=3600)
     """The longest that one search runs; never more than a third of `advice.max_age_s`."""
-    deadline_s: float = Field(20, gt=0, le=7200)
+    deadline_s: float = Field(default=20, gt=0, le=7200)
     """A worker that takes longer over one cycle is taken for hung, and replaced."""
 
     @model_validator(mode="after")
@@ -80,9 +80,9 @@ class HttpSettings(_Table):
     """The certificate's key, in PEM, without a passphrase."""
     hosts: tuple[Annotated[str, StringConstraints(to_lower=True, pattern=_HOST_NAME)], ...] = ()
     """Names by which clients reach the daemon, besides `localhost` and its own address."""
-    max_clients: int = Field(100, ge=2, le=10_000)
+    max_clients: int = Field(default=100, ge=2, le=10_000)
     """Connections at once. Event streams may take three quarters of them."""
-    max_body_bytes: int = Field(65_536, ge=1024)
+    max_body_bytes: int = Field(default=65_536, ge=1024)
     """The largest request body."""
     tokens: dict[str, TokenSettings] = {}
     """Who may connect, by name. With none, whoever is on this machine is an operator."""
@@ -121,9 +121,9 @@ class HttpSettings(_Table):
 class RecordSettings(_Table):
     """How much of the record is kept. Standing tags are never dropped."""
 
-    keep_days: float = Field(400, gt=0, le=36_500)
+    keep_days: float = Field(default=400, gt=0, le=36_500)
     """Older entries and trend samples are dropped."""
-    max_mb: float = Field(1000, ge=1)
+    max_mb: float = Field(default=1000, ge=1)
     """Past this size the oldest entries are dropped, however young."""
 
 
@@ -139,7 +139,7 @@ class LogSettings(_Table):
 class Settings(_Table):
     """One site: a network, the points that describe it, and how to advise on it."""
 
-    version: Literal[1] = 1
+    version: int = Field(default=1, ge=1, le=1)
     """The format of the site file."""
     name: str = ""
     """Shown in the console and the status; by default the network's name."""
@@ -147,7 +147,7 @@ class Settings(_Table):
     """A network folder or file, or `ieee16`, `ieee33` or `ieee69`."""
     points: SitePath
     """The point list."""
-    state_dir: SitePath = Field("state", validate_default=True)  # type: ignore[assignment]
+    state_dir: SitePath = Field("state", validate_default=True)
     """The folder for the record. Each daemon needs its own."""
     limits: LimitSettings = LimitSettings()
     advice: AdviceSettings = AdviceSettings()

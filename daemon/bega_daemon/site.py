@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from bega.cases import CASES
 from bega.errors import InputError, Problem
 from bega.network import Network
-from bega_adapters.networks import read_network
+from bega.rules import Limits
+from bega_adapters.networks import read_network, yield_to_general_limits
 from bega_adapters.paths import resolve_path
 from bega_adapters.points import Point, read_points
 from bega_adapters.source_settings import SourceSettings
@@ -65,6 +66,12 @@ def load_site(path: str | Path) -> Site:
             attempt(settings.feeds.opcua.encryption)
     if settings and network:
         problems.extend(_unknown_locks(settings, network, file))
+        limits = settings.limits
+        network = yield_to_general_limits(
+            network,
+            v_min=limits.v_min_pu != Limits().v_min_pu,
+            v_max=limits.v_max_pu != Limits().v_max_pu,
+        )
     if problems or not settings or not network or points is None:
         raise InputError(problems)
     return Site(settings, network, points, file.path.absolute())

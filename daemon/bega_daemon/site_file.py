@@ -5,7 +5,7 @@ import re
 import tomllib
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
@@ -21,6 +21,7 @@ _NEVER_QUOTED = re.compile("sha256|password|private_key|token|secret")
 
 # What a line that is not TOML may hold, and the remedy. The line is not quoted: it may be secret.
 _SLIPS = (
+    ("```", "Remove the lines of backticks"),
     (r"[\u201c\u201d\u2018\u2019]", 'Replace the curly quotes with straight ones (")'),
     (r"\\", "Write / in place of each backslash in a path"),
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point, and no thousands separator"),
@@ -61,7 +62,7 @@ class SiteFile:
     def part(self, key: str) -> Any:
         """One top-level setting, whatever is wrong with the others; None if it is not valid."""
         field = Settings.model_fields[key]
-        adapter: TypeAdapter[Any] = TypeAdapter(Annotated[field.annotation, None, *field.metadata])
+        adapter: TypeAdapter[Any] = TypeAdapter(field.rebuild_annotation())
         value = self._table.get(key, field.default)
         try:
             return adapter.validate_python(value, context={"base_dir": self.folder})

@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -62,11 +62,12 @@ class HttpServer:
         address = self.settings.address
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         try:
-            listener = socket.create_server(address, family=family)
+            listener = _Listener(fileno=socket.create_server(address, family=family).detach())
         except OSError as error:
             message = f"cannot listen on {address}: {str(error.strerror).partition(' (')[0]}"
             remedy = "Choose another address or port, or stop the program that has it"
             raise InputError([Problem(message, remedy, place="http.bind")]) from None
+        listener.most = lambda: 2 * self.settings.max_clients
         # Inherited by each connection. Without it, a reply's body waits 40 ms behind its head.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._serving = asyncio.create_task(self._server.serve([listener]))
@@ -82,6 +83,22 @@ class HttpServer:
         await self._serving
 
 
+class _Listener(socket.socket):
+    """Bounds the clients that HTTP does not count: those refused, or in a TLS handshake."""
+
+    most: Callable[[], int]
+    _accepted: tuple[socket.socket, ...] = ()
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        client, address = super().accept()
+        self._accepted = tuple(other for other in self._accepted if other.fileno() >= 0)
+        if len(self._accepted) >= self.most():
+            client.close()
+            raise ConnectionAbortedError
+        self._accepted += (client,)
+        return client, address
+
+
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
@@ -91,6 +108,7 @@ class _Server(uvicorn.Server):
 class _Connection(H11Protocol):
     """uvicorn alone lets a client hold a connection for ever, by not sending or not reading."""
 
+    _timer: asyncio.TimerHandle
     _refused = False
     _stalled_at: object = None
 

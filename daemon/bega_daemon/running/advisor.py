@@ -86,8 +86,6 @@ class Advisor:
 
     def adopt(self, prepared: Prepared) -> None:
         """Go on with a reloaded site."""
-        if prepared.stored.hash != self.prepared.stored.hash:
-            self._memory = self._memory.after_restart()
         self.prepared = prepared
         self.upset("The site was reloaded, and the advice is being worked out again.")
 

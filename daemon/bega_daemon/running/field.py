@@ -1,5 +1,6 @@
 """All of a site's sources, as one."""
 
+import asyncio
 from collections.abc import Callable
 from functools import partial
 
@@ -51,7 +52,10 @@ class Field:
         self._briefs = briefs
         for name, (settings, points) in briefs.items():
             if name not in self._pollers:
-                self._pollers[name] = Poller(name, settings, points, partial(self._polled, name))
+                # Planning the requests for many points takes a while.
+                self._pollers[name] = await asyncio.to_thread(
+                    Poller, name, settings, points, partial(self._polled, name)
+                )
                 self._states[name] = []
                 self._supervisor.start(f"source {name}", self._pollers[name].run)
 

@@ -37,17 +37,17 @@ class Store:
     async def write(self, action: Callable[[Writer], T], *, patient: bool = False) -> T:
         """Run `action` on the writer. Unless `patient`, a stalled disk is a failure too."""
         try:
-            try:
-                async with asyncio.timeout(None if patient else _WRITE_TIMEOUT_S):
-                    return await asyncio.wrap_future(self._writing.submit(action, self._writer))
-            except TimeoutError:
-                raise StoreError(
-                    f"The record {self._writer.path} took no write for {_WRITE_TIMEOUT_S:g} s; "
-                    "check its disk."
-                ) from None
+            async with asyncio.timeout(None if patient else _WRITE_TIMEOUT_S):
+                return await asyncio.wrap_future(self._writing.submit(action, self._writer))
         except StoreError as error:
-            self._on_fault(error)
-            raise
+            fault = error
+        except TimeoutError:
+            stalled = f"took no write for {_WRITE_TIMEOUT_S:g} s; check its disk"
+            fault = StoreError(f"The record {self._writer.path} {stalled}.")
+        except ValueError as error:
+            fault = StoreError(f"An entry cannot be put in the record ({error}).")
+        self._on_fault(fault)
+        raise fault
 
     async def read(self, query: Callable[[Reader], T]) -> T:
         """Run `query` on a connection of its own, so that no write waits for it."""

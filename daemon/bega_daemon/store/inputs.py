@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from bega_daemon.advice.memory import Memory
 from bega_daemon.advice.policy import AdviceSettings, LimitSettings
@@ -17,6 +17,7 @@ RELEASE = version("bega")
 _CHUNK = 1000
 
 
+@with_config(ConfigDict(ser_json_inf_nan="constants"))
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
     """A cycle's inputs, other than the network. No source's address or secret is among them."""

@@ -119,9 +119,11 @@ class Reader:
         cursor = self._connection.execute(f"SELECT {', '.join(names)} FROM {query}", parameters)
         rows: list[dict[str, Any]] = [dict(zip(names, row, strict=True)) for row in cursor]
         try:
-            return [kind(**row | {"time": datetime.fromisoformat(row["time"])}) for row in rows]
+            for row in rows:
+                row["time"] = datetime.fromisoformat(row["time"])
         except (TypeError, ValueError) as error:
             raise sqlite3.DatabaseError(str(error)) from None
+        return [kind(**row) for row in rows]
 
 
 @contextmanager

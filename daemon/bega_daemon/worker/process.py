@@ -19,6 +19,7 @@ T = TypeVar("T")
 WorkerState = Literal["starting", "compiling", "ready", "stopped"]
 
 _START_TIMEOUT_S = 600.0
+_READY_TIMEOUT_S = 120.0
 _LONGEST_PAUSE_S = 30.0
 
 _log = structlog.get_logger()
@@ -43,6 +44,7 @@ class Worker:
         self._niceness = niceness
         self._process: asyncio.subprocess.Process | None = None
         self._common: Common | None = None
+        self._last_failure = ""
         self._ready = asyncio.Event()
         self._turn = asyncio.Lock()
 
@@ -64,7 +66,11 @@ class Worker:
         async with self._turn:
             # Threads do the packing, so that a large network does not hold the loop up.
             request = await asyncio.to_thread(dumps, (function, arguments), common)
-            await self._ready.wait()
+            try:
+                async with asyncio.timeout(_READY_TIMEOUT_S):
+                    await self._ready.wait()
+            except TimeoutError:
+                raise WorkerError(f"is still {self.state}") from None
             try:
                 async with asyncio.timeout(deadline_s):
                     if self._common is not common:
@@ -86,7 +92,9 @@ class Worker:
         if outcome == "refused":
             raise InputError(value)
         if outcome == "failed":
-            _log.error("worker call failed", worker=self._name, exception=value)
+            if value != self._last_failure:
+                _log.error("worker call failed", worker=self._name, exception=value)
+            self._last_failure = value
             raise WorkerError("met an internal error, which is in the log")
         result: T = value
         return result

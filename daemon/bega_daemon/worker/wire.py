@@ -20,7 +20,7 @@ LENGTH = struct.Struct("!Q")
 
 _bus_row = attrgetter(*(field.name for field in fields(Bus)))
 _origin = attrgetter("source", "address", "signal")
-_observation = attrgetter("value", "quality", "age_s", "detail")
+_OBSERVED = tuple(map(attrgetter, ("value", "quality", "age_s", "detail")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +70,12 @@ class _Pickler(pickle.Pickler):
                 and getattr(value, field.name) is not getattr(base, field.name)
             }
             return _network, (buses, others)
-        if isinstance(value, Snapshot) and self._common.origins:
-            origins = tuple([_origin(measurement) for measurement in value.measurements])
-            if origins == self._common.origins:
-                observations = [_observation(measurement) for measurement in value.measurements]
-                return _snapshot, (vars(value) | {"measurements": ()}, observations)
+        origins = self._common.origins
+        if isinstance(value, Snapshot) and 0 < len(value.measurements) == len(origins):
+            every = value.measurements
+            if all(_origin(one) == origin for one, origin in zip(every, origins, strict=True)):
+                columns = [[read(one) for one in every] for read in _OBSERVED]
+                return _snapshot, (replace(value, measurements=()), columns)
         return NotImplemented
 
 
@@ -99,9 +100,7 @@ def _network(
     return replace(common.network, buses=tuple(buses), **others)
 
 
-def _snapshot(common: Common, rest: dict[str, Any], observed: list[tuple[Any, ...]]) -> Snapshot:
-    pairs = zip(common.origins, observed, strict=True)
-    measurements = tuple([Measurement(*origin, *observation) for origin, observation in pairs])
-    names = {field.name for field in fields(Snapshot)}
-    rest = {name: value for name, value in rest.items() if name in names}
-    return Snapshot(**rest | {"measurements": measurements})
+def _snapshot(common: Common, rest: Snapshot, columns: list[list[Any]]) -> Snapshot:
+    rows = zip(common.origins, *columns, strict=True)
+    measurements = tuple([Measurement(*origin, *observed) for origin, *observed in rows])
+    return replace(rest, measurements=measurements)

@@ -7,14 +7,14 @@ from contextlib import AsyncExitStack, suppress
 import httpx
 import pytest
 import pytest_asyncio
-from fastapi import APIRouter
+from fastapi import APIRouter, FastAPI
 
 from bega_daemon.http import server
 from bega_daemon.http.tokens import holder, new_token
 from bega_daemon.settings import HttpSettings
 from tests.daemon.http.certificate import make_https_files
 from tests.daemon.local import local
-from tests.support import until
+from tests.support import free_port, until
 
 TAG = "/api/v1/tags?switch=S1-4"
 OPEN_TO_ALL = ("/", "/healthz", "/readyz", "/api/v1/schema", "/openapi.json")
@@ -121,6 +121,21 @@ async def test_connections_are_limited_and_silent_ones_dropped(site, monkeypatch
     assert b"" in answers
     assert any(answer.startswith(b"HTTP/1.1 503") for answer in answers)
     assert (await site.get("/healthz"))["ok"]
+
+
+async def test_clients_that_never_begin_tls_are_limited_too(tmp_path):
+    make_https_files(tmp_path)
+    table = {"certificate": "https.crt", "private_key": "https.key", "max_clients": 2}
+    table["bind"] = f"127.0.0.1:{free_port()}"
+    settings = HttpSettings.model_validate(table, context={"base_dir": tmp_path})
+    http = server.HttpServer(FastAPI(), settings)
+    await http.start()
+    clients = [await asyncio.open_connection(*settings.address) for _ in range(5)]
+    assert await asyncio.wait_for(clients[-1][0].read(), 30) == b""
+    assert not any(reader.at_eof() for reader, _ in clients[:-1])
+    for _, writer in clients:
+        writer.close()
+    await http.stop()
 
 
 async def test_tls_tokens_and_roles(tmp_path, caplog, capsys):
