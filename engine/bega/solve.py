@@ -21,6 +21,7 @@ from bega.plan.safe import best_safe_route, fits, mismatched_ties
 from bega.plan.tradeoff import shorter_plans
 from bega.plan.verdict import Verdict, not_converged
 from bega.rules import Limits, Rules
+from bega.search import Prove
 from bega.wording import counted, in_passing
 
 __all__ = ["recheck", "solve"]
@@ -38,7 +39,7 @@ def solve(
     seed: int = 0,
     budget: Budget | None = None,
     hints: Iterable[frozenset[str]] = (),
-    prove: bool = True,
+    prove: Prove = True,
     patience: float = 1.0,
     safe_only: bool = False,
     tradeoff: bool = False,

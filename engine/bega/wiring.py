@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bega.network import Network
+from bega.parallel import normally_parallel
 
 # A branch's cut says at which ends it is open.
 FROM_END, TO_END, BOTH_ENDS = 1, 2, 3
@@ -158,66 +159,5 @@ class Wiring:
 
     @cached_property
     def normally_parallel(self) -> frozenset[int]:
-        """Branches that share their load by design, going by the normal state.
-
-        They are on loops made of transformers, couplers and twin cables alone. Twins run between
-        the same two busbars, and a busbar is a group of buses joined by couplers.
-        """
-        branches, cuts = self.network.branches, self.cuts(self.network.normally_open)
-        busbar: dict[int, int] = {}
-        for first in range(len(self.links)):
-            reached = [] if first in busbar else [first]
-            for bus in reached:
-                if bus not in busbar:
-                    busbar[bus] = first
-                    closed = (b for b in self.links[bus] if not cuts[b])
-                    reached += (
-                        self.far_end(b, bus) for b in closed if branches[b].kind == "coupler"
-                    )
-
-        plant = []
-        lines: dict[frozenset[int], list[int]] = {}
-        for index, branch in enumerate(branches):
-            if cuts[index]:
-                continue
-            if branch.kind != "line":
-                plant.append(index)
-            else:
-                ends = frozenset((busbar[self.from_bus[index]], busbar[self.to_bus[index]]))
-                lines.setdefault(ends, []).append(index)
-        plant += (line for twins in lines.values() if len(twins) > 1 for line in twins)
-
-        links: dict[int, list[tuple[int, int]]] = {}
-        for index in plant:
-            one, other = (
-                -1 if self.is_source[bus] else bus
-                for bus in (self.from_bus[index], self.to_bus[index])
-            )
-            links.setdefault(one, []).append((index, other))
-            links.setdefault(other, []).append((index, one))
-        return frozenset(_on_cycles(links))
-
-
-def _on_cycles(links: Mapping[int, Sequence[tuple[int, int]]]) -> set[int]:
-    """The edges that lie on a cycle, given each node's `(edge, neighbour)` pairs."""
-    found: set[int] = set()
-    above: dict[int, tuple[int, int, int]] = {}  # Depth, the edge upwards, and its other node.
-    for root in links:
-        if root in above:
-            continue
-        above[root] = (0, -1, root)
-        reached = [root]
-        for node in reached:
-            for edge, other in links[node]:
-                if other not in above:
-                    above[other] = (above[node][0] + 1, edge, node)
-                    reached.append(other)
-                elif edge != above[node][1]:
-                    found.add(edge)
-                    one = node
-                    while one != other:
-                        if above[one][0] < above[other][0]:
-                            one, other = other, one
-                        _, upward, one = above[one]
-                        found.add(upward)
-    return found
+        """The branches whose loops may stay closed."""
+        return normally_parallel(self.network)

@@ -6,6 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from bega.cases import case
+from bega.network import Branch, Bus, Network, Switch
 from bega.rules import Limits, Rules
 from bega.search import count_configurations, search
 from bega.search.groups import find_groups
@@ -57,3 +58,10 @@ def test_it_reaches_the_published_optimum_in_most_runs_and_claims_no_proof(name,
     assert reached[0]
     assert sum(reached) >= 8
     assert not any(found.proven for found in runs)
+
+
+def test_a_loop_of_source_switches_alone_is_still_opened():
+    buses = (Bus("a", 10, source_pu=1), Bus("b", 10, source_pu=1), Bus("load", 10, 500))
+    branches = (Branch("near", "a", "load", 1, 1), Branch("far", "b", "load", 2, 2))
+    network = Network(buses, branches, tuple(Switch(b.id, b.id) for b in branches))
+    assert search(network, method="paper").open == {"far"}

@@ -12,8 +12,9 @@ from bega.cases import case
 from bega.errors import InputError
 from bega.flow import power_flow
 from bega.network import Branch, Bus, Network, Switch
+from bega.parallel import normally_parallel
 from bega.rules import Limits, Rules
-from bega.search import count_configurations, normally_parallel, search
+from bega.search import count_configurations, search
 from tests.engine.random_networks import (
     brute_force_loss_kw,
     is_radial,
@@ -208,7 +209,7 @@ def test_what_normally_runs_in_parallel_stays_so():
         Branch("ring", "r", "y", 9, 1),
     ]
     network = Network(tuple(buses), tuple(branches), tuple(Switch(b.id, b.id) for b in branches))
-    assert normally_parallel(network) == {"t1", "t2", "coupler", "cable1", "cable2"}
+    assert normally_parallel(network) == {0, 1, 2, 3, 4}
     found = search(network)
     assert found.open == {"ring"}
     assert found.loss_kw == pytest.approx(power_flow(network, found.open).loss_kw)

@@ -11,7 +11,7 @@ from bega.check.state import State
 from bega.check.steps import describe
 from bega.plan.agreement import loss_disagreement
 from bega.rules import Rules
-from bega.search import search
+from bega.search import Prove, search
 
 
 class RejectedError(Exception):
@@ -41,7 +41,7 @@ class Proposer:
     hints: Sequence[frozenset[str]] = ()
 
     def propose(
-        self, rules: Rules, *, prove: bool = False, hints: Iterable[frozenset[str]] = ()
+        self, rules: Rules, *, prove: Prove = "if_quick", hints: Iterable[frozenset[str]] = ()
     ) -> Proposal:
         """Search under these rules, which may be stricter than the caller's own.
 

@@ -19,7 +19,6 @@ MAX_CONFIGURATIONS = 50_000_000
 # Nominal costs. They, not the clock, decide whether a proof fits, so that a run can be repeated.
 _BOUNDED_S_PER_NODE = 15e-9
 _SOLVED_S_PER_NODE = 70e-9
-_UNASKED_PROOF_S = 0.5  # with no time limit
 # A part with more loops has too many configurations, save in contrived cases, and slow to count.
 _MAX_LOOPS = 60
 
@@ -56,10 +55,9 @@ class Enumeration:
         per_node_s = _BOUNDED_S_PER_NODE if self._boundable else _SOLVED_S_PER_NODE
         self._nominal_s = per_node_s * sum(p.configurations * p.nodes_solved for p in self._parts)
 
-    def fits(self, budget: Budget) -> bool:
-        """Whether it is likely to finish within the budget's time."""
-        in_time = self._nominal_s <= (budget.time_limit_s or _UNASKED_PROOF_S)
-        return in_time and self.configurations <= MAX_CONFIGURATIONS
+    def fits(self, seconds: float) -> bool:
+        """Whether it is likely to finish in this time."""
+        return self._nominal_s <= seconds and self.configurations <= MAX_CONFIGURATIONS
 
     def run(self, incumbent: Indices, budget: Budget) -> tuple[Indices, bool]:
         """The best configuration, no worse than `incumbent`; and whether all were seen."""

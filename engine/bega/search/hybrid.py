@@ -25,7 +25,7 @@ _PATIENCE_PER_LOOP = 30
 _MIN_PATIENCE = 600
 # Swarming ends after this many colonies in vain, or this much work (some two seconds).
 _SWARMS = 12
-_SWARM_WORK = 1_000_000_000
+_SWARM_WORK = 400_000_000
 _NO_LOSER = np.finfo(float).max
 
 
@@ -50,8 +50,8 @@ class Hybrid:
             colony.adopt(hint, careful=True)
             colony.adopt(hint)
         colony.converge()
+        self._constrained = self._patience > 0 and colony.is_held_back()
         self.best = colony.queen.ties
-        self._constrained = colony.is_tight() or self._space.capped
 
     def swarm(self) -> None:
         """Where constraints bind, raise further queens apart, and mate each with the best.
@@ -114,6 +114,16 @@ class _Colony:
     def is_tight(self) -> bool:
         """Whether a limit has been seen to bind."""
         return bool(self._hive.zone_notes["tight"].any() or self.queen.zones["violation"].any())
+
+    def is_held_back(self) -> bool:
+        """Whether the queen stands against the cap on operations, or against a limit."""
+        if self._space.capped and self.queen.tally["closings"][0] == self._space.max_closings:
+            return True
+        if not self.is_tight():
+            return False
+        self._hive.zone_notes["tight"] = False  # it may have bound only her forebears
+        self.adopt(self.queen.ties)
+        return self.is_tight()
 
     def converge(self) -> None:
         """Generation after generation, until every loop rests or the budget ends."""

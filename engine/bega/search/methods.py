@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Set
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from typing import Literal
 
 from bega.advisory import Method
 from bega.budget import Budget
@@ -18,6 +19,12 @@ from bega.search.groups import find_groups
 from bega.search.hybrid import Hybrid
 from bega.search.paper import paper, source_switches
 from bega.search.space import Space
+
+Prove = bool | Literal["if_quick"]
+
+# What a proof may nominally take.
+_UNASKED_PROOF_S = 0.5  # with no time limit
+_QUICK_PROOF_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ def search(
     seed: int = 0,
     budget: Budget | None = None,
     hints: Iterable[Set[str]] = (),
-    prove: bool = True,
+    prove: Prove = True,
     patience: float = 1.0,
 ) -> Found:
     """Find the best configuration of the supplied part of a network.
@@ -54,7 +61,8 @@ def search(
     Args:
         present: the switches open now.
         hints: earlier answers for `hybrid` to start from as well.
-        prove: whether `hybrid` goes on to enumerate, where that fits in its time.
+        prove: whether `hybrid` goes on to enumerate, where that fits in its time. With
+            `"if_quick"`, only where that takes no longer than breeding on would.
         patience: scales how long `hybrid` goes on without improvement; 0 only refines.
 
     Raises:
@@ -62,9 +70,10 @@ def search(
     """
     budget = budget or Budget()
     opened = network.open_set(present)
-    if method == "paper":
-        rules = replace(rules, locked=rules.locked | source_switches(network, opened))
     space = Space(network, opened, limits, rules)
+    if method == "paper" and not space.closed_loops:  # a loop may have no other switch to open
+        rules = replace(rules, locked=source_switches(network, opened).union(rules.locked))
+        space = Space(network, opened, limits, rules)
 
     ties, proven = space.start, False
     if space.loops == 0:
@@ -80,7 +89,10 @@ def search(
     else:
         hybrid = Hybrid(space, seed, patience, budget)
         hybrid.converge(map(space.nearest, hints))
-        if prove and not budget.exhausted and (proof := Enumeration(space)).fits(budget):
+        proof_s = budget.time_limit_s or _UNASKED_PROOF_S
+        if prove == "if_quick":
+            proof_s = min(proof_s, _QUICK_PROOF_S)
+        if prove and not budget.exhausted and (proof := Enumeration(space)).fits(proof_s):
             ties, proven = proof.run(hybrid.best, budget)
         else:
             hybrid.swarm()

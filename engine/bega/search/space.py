@@ -13,8 +13,8 @@ from bega.kernels.layout import BASE_KVA, TREE, Indices
 from bega.kernels.sweep import score_batch
 from bega.kernels.tree import GENE, LOOP, PLACE, TALLY, ZONE, Tree, plant, span
 from bega.network import Network
+from bega.parallel import normally_parallel
 from bega.rules import Limits, Rules
-from bega.search.parallel import normally_parallel
 
 # Ties go to fewer operations, then to switches earlier in the network. Both charges are far below
 # any loss that matters, and far above rounding.
@@ -139,7 +139,7 @@ class Space:
 
 def _movable(network: Network, present: frozenset[str], rules: Rules) -> frozenset[str]:
     allowed = ("remote", "manual") if rules.allow_manual else ("remote",)
-    parallel = normally_parallel(network)
+    parallel = {network.branches[at].id for at in normally_parallel(network)}
     return frozenset(
         switch.id
         for switch in network.switches
