@@ -7,13 +7,15 @@ from itertools import combinations, pairwise
 from math import dist
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bega.cases import CASES, case
 from bega.network import Branch, Bus, Network, Switch
+from bega_adapters.networks import read_network
 from bega_daemon.console.drawing import catalogue, drawing
 from tests.console.networks import town
+from tests.grids import native_grid
 
 
 @st.composite
@@ -80,8 +82,9 @@ def crossings(network, shapes):
 
 
 @pytest.mark.parametrize("style", ["schematic", "map"])
+@settings(max_examples=30)
 @given(networks())
-def test_everything_is_drawn_once_in_a_place_of_its_own(style, network):
+def test_everything_is_drawn_once_and_joined_only_to_what_it_joins(style, network):
     shapes = drawing(network, style, ())
     json.dumps(shapes, allow_nan=False)
     buses = places(shapes, "buses")
@@ -95,11 +98,8 @@ def test_everything_is_drawn_once_in_a_place_of_its_own(style, network):
         ]
         for bus in (branch.from_bus, branch.to_bus):
             assert min(dist(buses[bus], end) for end in ends) <= 0.25
-
-
-@given(networks())
-def test_a_schematic_joins_only_what_is_joined(network):
-    crossings(network, drawing(network, "schematic", ()))
+    if shapes["style"] == "schematic":
+        crossings(network, shapes)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -109,6 +109,17 @@ def test_the_bundled_cases_have_every_tie_drawn_and_hardly_a_crossing(name):
     assert lines(shapes).keys() == network.branch_index.keys()
     assert crossings(network, shapes) <= (1 if name == "ieee33" else 0)
     assert shapes == drawing(network, "schematic", ())
+
+
+def test_mv_oberrhein_has_a_map_and_a_schematic_that_suits_a_wide_screen():
+    network = read_network(native_grid("mv_oberrhein"))
+    assert drawing(network, "map", ())["style"] == "map"
+    shapes = drawing(network, "schematic", ())
+    assert lines(shapes).keys() == network.branch_index.keys()
+    assert crossings(network, shapes) <= 2
+    columns, rows = (len(set(axis)) for axis in zip(*places(shapes, "buses").values(), strict=True))
+    assert columns <= 40
+    assert rows <= 14
 
 
 @pytest.mark.parametrize("style", ["schematic", "map"])

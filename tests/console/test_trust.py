@@ -3,12 +3,14 @@
 import signal
 import tomllib
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 
 import httpx
 import pytest
 from playwright.sync_api import expect
 
+from bega.network import Branch, Bus
 from bega_adapters.networks import write_network
 from bega_daemon.http.tokens import new_token
 from tests.console.browser import (
@@ -204,6 +206,16 @@ def test_bad_data_are_named_and_no_figure_is_guessed(page, rig):
     expect(page.locator("#comparison td.number")).to_have_text([DASH] * 5)
     expect(page.locator("#profile .series, .steps")).to_have_count(0)
     rig.operate(fault="none")
+
+
+def test_the_diagram_follows_a_reloaded_network(page, rig, tmp_path):
+    network = awkward_ieee16()
+    spur = Branch("spur", "12", "new", 0.1, 0.1)
+    buses = (*network.buses, Bus("new", network.buses[-1].kv))
+    write_network(replace(network, buses=buses, branches=(*network.branches, spur)), tmp_path / "n")
+    rig.write_site({"network": str(tmp_path / "n")})
+    rig.daemon.send_signal(signal.SIGHUP)
+    expect(page.locator("#canvas .label", has_text="new")).to_be_attached()
 
 
 def test_a_silent_daemon_s_advice_expires_and_then_it_is_given_up(page, rig):

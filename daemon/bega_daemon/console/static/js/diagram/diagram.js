@@ -74,13 +74,7 @@ export function drawDiagram(latest) {
   scene = latest;
   const { plan, view, network, drawing } = scene;
   drawControls(plan, view, network);
-  byId("stage").dataset.shows = !field()
-    ? "stale"
-    : plan.whatIf
-      ? "what-if"
-      : view.at === "now"
-        ? "live"
-        : "preview";
+  byId("stage").dataset.shows = shownKind(plan, view);
   render(byId("caption"), caption(scene));
   if (!drawing) {
     render(byId("canvas"));
@@ -179,6 +173,12 @@ function caption({ plan, view, network, drawing }) {
     drawing.bus.size < network.bus.size &&
       h("p.extent", {}, `${part}. Find an id to see its feeder.`),
   ];
+}
+
+function shownKind(plan, view) {
+  if (state.live && !field()) return "stale";
+  if (plan.whatIf) return "what-if";
+  return view.at === "now" ? "live" : "preview";
 }
 
 function shownInWords(plan, view) {

@@ -88,7 +88,7 @@ function switchFacts(
     ["State", [h("b", {}, position), `, normally ${normallyClosed ? "closed" : "open"}`]],
     ["Place", quoted(network.whereIs(id))],
     ["Control", locked.has(id) && !tag ? "Locked" : CONTROL[control]],
-    current(branch, flow),
+    !open.has(id) && current(branch, flow),
     tag && ["Tag", [quoted(tag.reason), " (", quoted(tag.actor), ")"]],
   ];
 }

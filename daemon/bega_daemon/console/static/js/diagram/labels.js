@@ -118,13 +118,9 @@ export class Labels {
       if (Math.abs(box.x + width / 2 - at[0]) > sway || gap >= (best?.cost ?? Infinity)) continue;
       const covered = this.#covered(flag ? grown(box, 3) : box);
       const leader = gap >= 10 ? leaderTo(box, at, radius) : null;
-      const cost = gap + 3 * covered;
-      if (
-        (flag || !covered) &&
-        cost < (best?.cost ?? Infinity) &&
-        !(leader && this.#crossesLabel(leader))
-      )
-        best = { box, leader, cost };
+      if (covered && !flag) continue;
+      const cost = gap + 3 * covered + (leader ? this.#leaderCost(leader) : 0);
+      if (cost < (best?.cost ?? Infinity)) best = { box, leader, cost };
       if (best && !flag) break;
     }
     if (!best) return;
@@ -143,8 +139,10 @@ export class Labels {
     );
   }
 
-  #crossesLabel(leader) {
-    return this.#along(leader).some((index) => this.cells[index] === TEXT);
+  /** A leader may cross a line, should not run along one, and never crosses a label. */
+  #leaderCost(leader) {
+    const costs = { [LINE]: 3, [TEXT]: Infinity };
+    return this.#along(leader).reduce((sum, index) => sum + (costs[this.cells[index]] ?? 0), 0);
   }
 
   /** The cells on the screen that a straight line passes through. */

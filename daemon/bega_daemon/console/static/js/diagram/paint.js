@@ -33,6 +33,8 @@ export function paint(drawing, network, picture, viewport, covered) {
   return [shapes, s("g.labels", {}, labels.placed)];
 }
 
+const isDense = (drawing, viewport) => viewport.pitch < 12 && drawing.bus.size > 300;
+
 /** Where an element is drawn, if it is. */
 export function placeOf(drawing, { kind, id }) {
   const shape = drawing[kind].get(id);
@@ -102,7 +104,7 @@ function lines({ drawing, network, picture, viewport, labels, label }) {
     return symbols.transformer(viewport.project(at), viewport.project(towards), r);
   });
   const drawn = Object.entries(paths).map(([kind, d]) => d && s("path.line", { class: kind, d }));
-  return [s("g", { class: viewport.pitch < 12 && "fine" }, drawn), transformers];
+  return [s("g", { class: isDense(drawing, viewport) && "fine" }, drawn), transformers];
 }
 
 /** Dead if neither end has supply; idle if a switch keeps it from carrying load. */
@@ -132,7 +134,7 @@ function wayToSource(network, { selected, fedBy }) {
 
 function buses({ drawing, network, picture, viewport, labels, label }) {
   const { pitch } = viewport;
-  const r = Math.round(2 * clamp(pitch * 0.1, 1, 4.5)) / 2;
+  const r = Math.round(2 * clamp(pitch * 0.1, isDense(drawing, viewport) ? 1 : 2, 4.5)) / 2;
   const offLimits = picture.violations.filter(
     ({ kind, element }) => kind !== "overload" && drawing.bus.has(element),
   );
@@ -218,12 +220,13 @@ function markSection(first, network, fedBy, seen) {
 
 function switches({ drawing, network, picture, viewport, labels, label }) {
   const { pitch } = viewport;
-  const r = clamp(pitch * 0.15, pitch < 12 ? 2 : 3, 7);
+  const r = clamp(pitch * 0.15, isDense(drawing, viewport) ? 2 : 3, 7);
   const plainR = Math.round(2 * clamp(pitch * 0.085, 2.5, 6)) / 2;
   const special = [];
+  const rings = [];
   let plain = "";
   for (const { id, at: place } of drawing.switch.values()) {
-    const at = viewport.project(place);
+    let at = viewport.project(place);
     if (!viewport.contains(at, 20)) continue;
     const steps = picture.toDo.filter((step) => step.switch === id);
     const facts = {
@@ -254,6 +257,11 @@ function switches({ drawing, network, picture, viewport, labels, label }) {
     }
     const size = facts.toMove || facts.unknown ? Math.max(r, 4.5) : r;
     const radius = facts.toMove ? size + 6.5 : facts.locked ? 2 * size : size + 1;
+    if (facts.toMove) {
+      // One that hid another would show a closed switch under the order to close.
+      at = rings.reduce((spot, ring) => clearOf(ring, spot, 2 * radius), at);
+      rings.push(at);
+    }
     special[facts.toMove ? "push" : "unshift"](symbols.switchSymbol(at, size, facts));
     labels.addSymbol(at, radius);
     if (facts.toMove) {
@@ -279,6 +287,12 @@ function switches({ drawing, network, picture, viewport, labels, label }) {
       label(4, { text, at, radius, kind: "open", reach: 1 });
   }
   return [plain && s("path.closed-switches", { d: plain }), special];
+}
+
+function clearOf(other, at, gap) {
+  if (distance(at, other) >= gap) return at;
+  const angle = Math.atan2(at[1] - other[1], at[0] - other[0]);
+  return [other[0] + gap * Math.cos(angle), other[1] + gap * Math.sin(angle)];
 }
 
 /** Corners round the selected element, whose label is then always shown. */

@@ -123,8 +123,11 @@ function drawProfile({ drawing, network, flows }, laterName) {
   render(svg, area.axis, cursor, bounds, curves, ticks);
 }
 
-function tradeoff({ tradeoff: all, steps }) {
+function tradeoff({ tradeoff: all, steps, before, after }) {
   const options = all.filter(({ operations }) => operations > 0);
+  const advised = options.find(({ operations }) => operations === steps.length);
+  const drifted =
+    advised && Math.abs((before.loss_kw - after.loss_kw) / advised.saving_kw - 1) > 0.02;
   const every = Math.ceil(options.length / MOST_BARS);
   const shown = options.filter(
     ({ operations }, index) =>
@@ -146,5 +149,6 @@ function tradeoff({ tradeoff: all, steps }) {
   return [
     h("figcaption", {}, h("b", {}, "Saving by operations")),
     table(["#Ops", "", "#kW"], rows),
+    drifted && h("p.quiet", {}, "At the last search's loads"),
   ];
 }
