@@ -48,8 +48,10 @@ def serve(count, pipe):
         device = SimDevice(1, [SimData(0, values=words, datatype=DataType.REGISTERS)])
         await ModbusTcpServer(device, address=(HOST, modbus_port)).serve_forever(background=True)
         nodes = [Variable(f"P{n}", f"P{n}", "Double", lambda n=n: n + 0.5) for n in range(count)]
-        async with opcua_server("field", Bind(HOST, 0), max_nodes_per_read=NODES_PER_READ) as opcua:
-            await opcua.define(Folder("Field", "Field", nodes), ["urn:field"])
+        tree = Folder("Field", "Field", nodes), "urn:field"
+        async with opcua_server(
+            "field", Bind(HOST, 0), *tree, max_nodes_per_read=NODES_PER_READ
+        ) as opcua:
             listener = Listener(opcua.new_connection, Bind(HOST, 0), max_clients=10)
             await listener.open()
             pipe.send((modbus_port, listener.bind.port))

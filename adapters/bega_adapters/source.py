@@ -44,6 +44,8 @@ def describe(error: BaseException) -> str:
     """An exception as a reason; timeouts, for one, come with no words of their own."""
     if isinstance(error, TimeoutError):
         return "no answer within timeout_s"
+    if isinstance(error, ConnectionError) and not isinstance(error, ConnectionRefusedError):
+        return "the connection was closed"
     if isinstance(error, OSError) and error.errno and error.errno > 0:
         return os.strerror(error.errno).lower() + (f": {error.filename}" if error.filename else "")
     if isinstance(error, SourceError | OSError) and str(error):

@@ -92,10 +92,13 @@ class Expectations:
             return Expected(0.0, _SPECK, _MOST * per_kva * self._total_kva)
         # With generation, a flow may pass through zero and exceed its nominal many times.
         most_kva = abs(kva) if steady or signal.kind == "bus" else self._total_kva
+        # Cable charging turns a branch's Q round at light load.
         firm = abs(nominal) > 0.2 * per_kva * abs(kva)
+        firm &= (signal.kind, quantity) != ("branch", "q_kvar")
+        least = _LEAST * abs(nominal) or _SPECK
         return Expected(
             nominal,
-            _LEAST * abs(nominal) if steady and firm else _SPECK,
+            least if steady and firm else min(least, _SPECK),
             _MOST * per_kva * most_kva,
             firm and (steady or quantity in ("gen_kw", "current_a")),
         )
