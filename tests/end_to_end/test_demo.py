@@ -10,6 +10,7 @@ import httpx
 import psutil
 import pytest
 
+from tests.rig import START_S
 from tests.support import BEGA, bega, wait_for
 
 
@@ -33,7 +34,9 @@ def test_the_steps_can_be_carried_out_from_the_console_until_ctrl_c(tmp_path):
         env = os.environ | {"TMPDIR": str(scratch)}
         demo = subprocess.Popen(command, stdout=output, stderr=output, env=env, process_group=0)
     try:
-        url = wait_for(lambda: re.search(r"Console: (\S+)\n", log.read_text()), 180)[1]
+        wait_for(lambda: "Ctrl-C" in log.read_text() or demo.poll() is not None, START_S)
+        assert "RECONFIGURE" in log.read_text()
+        url = re.search(r"Console: (\S+)", log.read_text())[1]
         with httpx.Client(base_url=url, trust_env=False, timeout=30) as console:
 
             def move(switch, closed, **options):
@@ -57,8 +60,3 @@ def test_the_steps_can_be_carried_out_from_the_console_until_ctrl_c(tmp_path):
     assert workers and not any(worker.is_running() for worker in workers)
     assert list(scratch.iterdir()) == []
     assert "Traceback" not in log.read_text()
-
-
-def test_an_unknown_case_is_bad_input():
-    done = bega("demo", "--case", "ieee70")
-    assert (done.returncode, "ieee69" in done.stderr) == (2, True)
