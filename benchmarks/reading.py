@@ -9,11 +9,12 @@ timed against pandapower's own loader, on the same file in the same run.
 import argparse
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
+from bega.network import Network
 from bega_adapters.networks import read_network, write_network
-from benchmarks.planning import side_by_side
 
 TARGET_S = 1.0
 
@@ -25,6 +26,23 @@ def seconds(read, path, repeats):
         read(str(path))
         times_s.append(time.perf_counter() - start_s)
     return median(times_s)
+
+
+def side_by_side(network, copies):
+    """One network of several copies, whose ids begin with the copy's number."""
+
+    def renamed(elements, *names):
+        return tuple(
+            replace(element, **{name: f"{copy}/{getattr(element, name)}" for name in names})
+            for copy in range(copies)
+            for element in elements
+        )
+
+    return Network(
+        renamed(network.buses, "id"),
+        renamed(network.branches, "id", "from_bus", "to_bus"),
+        renamed(network.switches, "id", "branch"),
+    )
 
 
 def native(folder, scratch, copies, repeats):

@@ -104,7 +104,10 @@ def _by_code_page(content: bytes) -> str | None:
         return western or _chinese(content, "cp950", range(0xA4, 0xC7), first_trail=0x40)
     # Capital Cyrillic and Greek letters, taken in pairs, are also common Chinese characters.
     alphabetic = not re.search(rb"[\x80-\xbf]", content)
-    return None if western or alphabetic else simplified
+    # Hangul fills the first bytes up to C8, and Chinese seldom stays that low for long.
+    characters = {character for character in set(simplified) if not character.isascii()}
+    korean = len(characters) >= 12 and all(c.encode("gb18030")[0] <= 0xC8 for c in characters)
+    return None if western or alphabetic or korean else simplified
 
 
 def _western(content: bytes) -> str | None:

@@ -41,7 +41,13 @@ def test_code_pages_are_told_apart(tmp_path, encoding, text):
 
 @pytest.mark.parametrize(
     ("encoding", "text"),
-    [("cp1251", "Шина 1"), ("cp1251", "ТП-1"), ("cp1253", "Ζυγός"), ("shift_jis", "変電所")],
+    [
+        ("cp1251", "Шина 1"),
+        ("cp1251", "ТП-1"),
+        ("cp1253", "Ζυγός"),
+        ("shift_jis", "変電所"),
+        ("cp949", "서울 변전소,부산 개폐기,대구 선로"),
+    ],
 )
 def test_an_uncertain_code_page_is_named_as_the_cause(tmp_path, encoding, text):
     with pytest.raises(InputError, match=r"line 2: .*code page uncertain.*UTF-8"):

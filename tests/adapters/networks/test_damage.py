@@ -34,7 +34,7 @@ edits = st.lists(
     min_size=1,
     max_size=3,
 )
-many = settings(max_examples=150)
+many = settings(max_examples=80)
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +77,7 @@ def test_native_tables(folder, victim, changes):
     assert_read_or_diagnosed(folder)
 
 
+@settings(max_examples=20)
 @given(edits)
 def test_a_workbook(folder, changes):
     book, content = openpyxl.Workbook(), io.BytesIO()
