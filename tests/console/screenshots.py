@@ -95,8 +95,8 @@ def every_status(browser, folder):
         shoot("unknown-switch")
 
         rig.operate(fault="drop")
-        shows(page, "No advice")
         open_tab(page, "Sources")
+        expect(page.locator("#caption")).to_contain_text("Not live")
         shoot("no-advice")
         open_tab(page, "Trend")
         expect(page.locator("#trend .series.now")).to_be_attached()
@@ -134,8 +134,8 @@ def readme_image(browser):
         shows(page, "Reconfigure")
         drawn(page)
         image = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    README_IMAGE.parent.mkdir(exist_ok=True)
-    image.quantize(128, dither=Image.Dither.NONE).save(README_IMAGE, optimize=True)
+    # A third of the size, by a method that keeps the legend's rare colours.
+    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(README_IMAGE, optimize=True)
 
 
 def main():

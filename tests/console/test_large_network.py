@@ -24,6 +24,7 @@ def test_the_affected_feeders_are_shown_and_any_other_can_be_found(browser, tmp_
         find(page, "G45")
         expect(extent).to_contain_text("272 of 722 buses")
         expect(page.locator("#inspector")).to_contain_text("through LG45")
+        expect(page.locator("#inspector")).to_be_focused()
         assert {"G44", "G45", "G46"} <= set(labels(page))
         page.keyboard.press("Escape")
 

@@ -198,7 +198,7 @@ def test_bad_data_are_named_and_no_figure_is_guessed(page, rig):
     expect(page.locator("#inspector")).to_contain_text(f"Voltage{DASH}")
     page.keyboard.press("Escape")
     open_tab(page, "Sources")
-    expect(page.locator("#bad-points tbody tr")).to_contain_text(["Switch S15-16 closed"])
+    expect(page.locator("#bad-points tbody tr")).to_contain_text(["Switch S15-16: position"])
 
     rig.operate(fault="bad_quality")
     shows(page, "No advice")

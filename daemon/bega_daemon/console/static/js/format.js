@@ -58,6 +58,8 @@ export const STATUS_WORDS = {
   no_advice: "No advice",
 };
 
+export const sign = (kind) => (kind === "undervoltage" ? "▼" : "▲");
+
 /** A violation's value, with a further digit so that it cannot read the same as its limit. */
 export function excess({ value, unit }) {
   return unit === "%" ? `${number(value, 1)}%` : `${number(value, 4)}\u00a0pu`;

@@ -66,6 +66,7 @@ function accept(live, sinceAnswer) {
   }
   heard = sinceAnswer;
   update({ live, link: "up" });
-  if (live.switches) update({ lastSeen: { ...live.switches, time: live.advisory.checked_at } });
+  const readAt = Date.parse(live.advisory.checked_at) - 1000 * (live.advisory.data.age_s ?? 0);
+  if (live.switches) update({ lastSeen: { ...live.switches, time: readAt } });
   checkFreshness();
 }

@@ -188,7 +188,12 @@ function violations({ status, before }) {
     return h(
       "li",
       { "data-key": `${kind} ${id}` },
-      h("span", {}, `▲ ${format.capitalised(violation.kind)}, ${kind} `, elementLink(kind, id)),
+      h(
+        "span",
+        {},
+        `${format.sign(violation.kind)} ${format.capitalised(violation.kind)}, ${kind} `,
+        elementLink(kind, id),
+      ),
       figures,
     );
   });

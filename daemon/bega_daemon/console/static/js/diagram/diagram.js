@@ -17,6 +17,8 @@ const viewport = new Viewport();
 let scene = null;
 let fittedTo = null;
 let toReveal = null;
+/** What had the focus at a selection. The card takes it once shown, unless it has moved on. */
+let focusFrom = null;
 let frame = 0;
 
 /** Bring an element into view, as soon as a drawing has it. */
@@ -28,7 +30,7 @@ export function reveal(element) {
 function select(element) {
   update({ selected: element });
   reveal(element);
-  queueMicrotask(() => byId("inspector").focus());
+  focusFrom = document.activeElement;
 }
 
 function repaint() {
@@ -102,6 +104,9 @@ export function drawDiagram(latest) {
   const picture = pictureOf(scene);
   const selectedAt = state.selected && placeOf(drawing, state.selected);
   drawInspector(scene, picture, selectedAt && viewport.project(selectedAt)[0] > 0.6 * stage.width);
+  if (focusFrom && [focusFrom, document.body].includes(document.activeElement))
+    byId("inspector").focus();
+  focusFrom = null;
   const covered = [...byId("caption").children, byId("inspector")].map((element) => {
     const { x, y, width, height } = element.getBoundingClientRect();
     return { x: x - stage.x, y: y - stage.y, width, height };

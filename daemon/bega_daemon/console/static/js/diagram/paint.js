@@ -73,8 +73,11 @@ function lines({ drawing, network, picture, viewport, labels, label }) {
     const noted = branch.switches.some((each) =>
       picture.toDo.some((step) => step.switch === each.id),
     );
-    if (connectors.length === 2 && (noted || kind !== "idle"))
-      paths.link += symbols.polyline(runs.map((run) => run[1]));
+    if (connectors.length === 2 && (noted || kind !== "idle")) {
+      const link = runs.map((run) => run[1]);
+      paths.link += symbols.polyline(link);
+      labels.addLine(link);
+    }
     if (viewport.pitch >= DETAIL.closedSwitches) {
       connectors.forEach((stub, n) =>
         label(6, {
@@ -175,7 +178,7 @@ function buses({ drawing, network, picture, viewport, labels, label }) {
 
     const text = shortened(id);
     if (violation && violation === offLimits.find(({ kind }) => kind === violation.kind)) {
-      const sign = violation.kind === "overvoltage" ? "▲" : "▼";
+      const sign = format.sign(violation.kind);
       label(2, {
         text: `${sign} ${text}: ${format.excess(violation)}`,
         at,

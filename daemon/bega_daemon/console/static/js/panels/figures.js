@@ -32,7 +32,12 @@ export function comparison(columns) {
       ...columns.map(([, figures]) => {
         if (!figures) return "–";
         const broken = figures.violations.some((violation) => violation.kind === kind);
-        return h("span", { class: broken && "alarm" }, broken && "▲ ", show(figures));
+        return h(
+          "span",
+          { class: broken && "alarm" },
+          broken && `${format.sign(kind)} `,
+          show(figures),
+        );
       }),
     ],
   });

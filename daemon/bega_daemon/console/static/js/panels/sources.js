@@ -5,6 +5,16 @@ import * as format from "../format.js";
 import { state } from "../state.js";
 import { elementLink } from "../steps.js";
 
+// "S1 closed" would read as the switch's state, which is the very thing that is not known.
+const QUANTITIES = {
+  p_kw: "kW",
+  q_kvar: "kvar",
+  current_a: "current",
+  voltage_kv: "voltage",
+  closed: "position",
+  locked: "lock",
+};
+
 export function drawSources() {
   const panel = byId("panel-sources");
   if (state.link !== "up") return render(panel, h("p.empty", {}, "Not known without the daemon."));
@@ -34,7 +44,7 @@ export function drawSources() {
       [
         `${format.capitalised(signal.kind)} `,
         elementLink(signal.kind, signal.element),
-        ` ${signal.quantity}`,
+        `: ${QUANTITIES[signal.quantity]}`,
       ],
       [quoted(source), " ", quoted(address)],
       [h("b.warning", {}, format.capitalised(quality)), detail && [": ", quoted(detail)]],
@@ -42,7 +52,7 @@ export function drawSources() {
     ],
   }));
   const shares = `${format.percent(data.measured_pct)} measured, ${format.percent(data.allocated_pct)} allocated from meters upstream, ${format.percent(data.assumed_pct)} assumed.`;
-  const listed = bad.length < data.bad_points ? `; the first ${bad.length} are listed` : "";
+  const listed = bad.length < data.bad_points ? ` (first ${bad.length})` : "";
   render(
     panel,
     h(
@@ -55,15 +65,7 @@ export function drawSources() {
       "div",
       { id: "bad-points" },
       bad.length
-        ? table(
-            [
-              `Bad points: ${format.number(Math.max(data.bad_points, bad.length), 0)} of ${format.number(data.points, 0)}${listed}`,
-              "Address",
-              "Quality",
-              "#Age",
-            ],
-            pointRows,
-          )
+        ? table([`Bad point${listed}`, "Address", "Quality", "#Age"], pointRows)
         : h("p.empty", {}, `No bad points among ${format.number(data.points, 0)}.`),
     ),
   );

@@ -60,7 +60,7 @@ export function drawTrend() {
   // A record shorter than the period is spread over the whole width.
   const spanMs = Math.min(
     hours * 60 * MINUTE_MS,
-    Math.max(2 * MINUTE_MS, end - Date.parse(samples[0].time)),
+    Math.max(MINUTE_MS, end - Date.parse(samples[0].time)),
   );
   const area = plot(
     svg,
