@@ -1,12 +1,16 @@
 """Reading a running daemon's metrics."""
 
-import httpx
+from urllib.request import ProxyHandler, build_opener
+
 from prometheus_client.parser import text_string_to_metric_families
+
+_direct = build_opener(ProxyHandler({}))
 
 
 def metric(rig, name, **labels):
     """The sum of a metric's samples that have these labels."""
-    text = httpx.get(f"{rig.url}/metrics", trust_env=False, timeout=30).text
+    with _direct.open(f"{rig.url}/metrics", timeout=30) as response:
+        text = response.read().decode()
     return sum(
         sample.value
         for family in text_string_to_metric_families(text)

@@ -2,6 +2,8 @@
 
     python -m benchmarks.soak [--cycles N]
 
+It takes about a quarter of an hour.
+
 A real daemon polls a noisy ieee69 over OPC UA and Modbus, with both feeds on. Each round injects
 one of the simulator's faults until the advice is withdrawn, moves switches, tags one, reads every
 route, drops an event stream and reloads. The warm-up is a further fifth of the cycles, with each
@@ -24,7 +26,7 @@ from tests.support import free_port, wait_for
 MOST_GROWTH = 0.05
 FAULTS = ("drop", "delay", "freeze", "bad_quality", "restart", "garbage")
 ROUTES = ("advisory", "status", "history", "trend", "tags")
-CYCLES_PER_ROUND = 100
+CYCLES_PER_ROUND = 250
 
 
 def cycles(rig):
@@ -110,7 +112,7 @@ def main():
     parser.add_argument("--cycles", type=int, default=10_000)
     options = parser.parse_args()
     settings = {
-        "advice": {"interval_s": 1, "max_age_s": 2, "daily_operations": 10_000},
+        "advice": {"interval_s": 10, "max_age_s": 2, "daily_operations": 10_000},
         "feeds": {name: {"bind": f"127.0.0.1:{free_port()}"} for name in ("modbus", "opcua")},
     }
     source = {"poll_s": 0.05, "timeout_s": 1, "frozen_after_s": 1}
