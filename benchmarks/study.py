@@ -31,13 +31,15 @@ DISTRICTS = 6
 
 
 def write_restless_profile(path, network, days):
-    """Districts whose loads swing out of step, so that the best configuration keeps moving."""
-    loaded = [bus.id for bus in network.buses if bus.p_kw]
+    """Equal districts whose loads swing out of step, so that the best state keeps moving."""
+    loaded = {bus.id: bus.p_kw for bus in network.buses if bus.p_kw}
     hours = np.arange(round(days * 96)) / 4
     district = np.arange(len(loaded)) * DISTRICTS // len(loaded)
     daily = np.sin(2 * np.pi * (hours[:, None] / 24 + district / DISTRICTS))
     yearly = np.cos(2 * np.pi * hours[:, None] / 8760)
-    factors = ((0.6 + 0.4 * daily) * (0.85 + 0.15 * yearly)).round(3)
+    district_kw = np.bincount(district, list(loaded.values()))
+    evened = district_kw.mean() / district_kw[district]
+    factors = (evened * (0.8 + 0.7 * daily) * (0.85 + 0.15 * yearly)).round(3)
     rows = ([f"{15 * step} min", *row] for step, row in enumerate(factors.tolist()))
     write_table(path, ["time", *(f"load:{bus}" for bus in loaded)], rows)
 

@@ -91,20 +91,25 @@ class Situation:
         self, max_operations: int, hint: Iterable[str] | None, locked: Iterable[str] = ()
     ) -> Advisory:
         """The best plan whose every step passes."""
-        return solve(
+        rules = self._narrowed(max_operations, locked)
+        found = solve(
             self.network,
             present=self.seen.state.open,
             limits=self.limits,
-            rules=self._narrowed(max_operations, locked),
+            rules=rules,
             seed=self.seed,
             budget=self.budget,
             hints=() if hint is None else (frozenset(hint),),
-            # A proof would keep the next switch change waiting, for a gain of nothing.
-            prove=False,
+            # A long proof would keep the next switch change waiting.
+            prove="if_quick" if self.patience >= 1 else False,
             patience=self.patience,
             safe_only=True,
             tradeoff=self.with_tradeoff,
         )
+        if found.search and (rules != self.rules or self.seen.state.suspended):
+            # It was the best of only a part of what the site's rules allow.
+            return replace(found, search=replace(found.search, proven_optimal=False))
+        return found
 
     def search_for_saving(
         self, max_operations: int, hint: Iterable[str] | None, locked: Iterable[str]

@@ -117,7 +117,7 @@ def test_a_far_better_plan_replaces_the_standing_one_once_it_has_settled():
 @pytest.mark.parametrize("metering", ["loads", "heads"])
 def test_a_day_of_noise_changes_the_advice_once(metering):
     room = ControlRoom("ieee69", metering, noise_pct=2, settle_s=300)
-    ids = [room.cycle(after_s=1800).id for _ in range(48)]
+    ids = [room.cycle(after_s=1800, search=step % 8 == 0).id for step in range(48)]
     assert len(set(ids[1:])) == 1
     assert room.outcome.advisory.status == "reconfigure"
 

@@ -31,6 +31,13 @@ def test_saving_is_shown_against_operations_also_between_searches():
         assert points == [(2, 134.07), (4, 123.01), (6, 99.62)]
 
 
+def test_only_a_proof_at_these_loads_and_under_the_sites_own_rules_is_called_one():
+    room = ControlRoom("ieee16")
+    assert room.cycle().search.proven_optimal
+    assert not room.cycle(search=False).search.proven_optimal
+    assert not ControlRoom("ieee16", daily_operations=2).cycle().search.proven_optimal
+
+
 def test_a_standing_plan_is_rechecked_against_fresh_loads():
     room = ControlRoom("ieee16")
     plan = room.cycle()

@@ -80,7 +80,7 @@ def estimate(
     if contradicted:
         causes.append(f"{_meters_of(layout, found)} cannot be reconciled with the other data")
     if guessed:
-        causes.append("most of the load is not metered")
+        causes.append("most of the load is only assumed")
     heads = layout.heads(area)
     suspension = f"{named('feeder', heads)}: {'; '.join(causes)}" if heads else ""
     suspended = layout.switches_at(area) | switches.unknown
