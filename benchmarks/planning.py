@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bega.budget import Budget
 from bega.cases import case
-from bega.solve import recheck, solve
+from bega.solving import recheck, solve
 from bega_adapters.networks import read_network
 from benchmarks.reading import side_by_side
 

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from bega.advisory import to_json
 from bega.errors import InputError
-from bega.solve import solve
+from bega.solving import solve
 from bega_adapters.networks import write_network
 from bega_daemon.cli import app
 from bega_daemon.cli.display import print_advisory

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from bega.cases import case
-from bega.solve import solve
+from bega.solving import solve
 from tests.engine.plan.sketches import edit, note, sketch
 
 IEEE33 = case("ieee33")

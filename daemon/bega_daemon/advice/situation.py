@@ -10,7 +10,7 @@ from bega.budget import Budget
 from bega.check.audit import why_fixed
 from bega.network import Network
 from bega.rules import Limits, Rules
-from bega.solve import recheck, solve
+from bega.solving import recheck, solve
 from bega.topology import Topology
 from bega_daemon.advice.estimation.estimate import Estimate
 from bega_daemon.advice.estimation.suspension import advisable

@@ -6,6 +6,7 @@ what it uses.
 
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -32,17 +33,27 @@ app = typer.Typer(
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"bega {version('bega')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
+def _options(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     pass
 
 
 for _module, _names in _COMMANDS.items():
     for _name in _names:
-        try:
-            app.command(_name)(getattr(import_module(f"{__name__}.{_module}"), f"{_name}_command"))
-        except (ImportError, AttributeError):  # SCAFFOLD: until every command exists
-            continue
+        app.command(_name)(getattr(import_module(f"{__name__}.{_module}"), f"{_name}_command"))
 
 
 def main() -> None:

@@ -95,7 +95,7 @@ def solve_command(
         tradeoff = is_small and method == "hybrid" and time_limit is None
 
     from bega.kernels import warm_up
-    from bega.solve import solve
+    from bega.solving import solve
     from bega_daemon.cli import display
 
     warm_up(display.announce_compiling)

@@ -45,7 +45,7 @@ def what_if(
     state: NetworkState, limits: Limits, rules: Rules, load_pct: float, time_limit_s: float
 ) -> dict[str, Any]:
     """Solve again from the present switch states. Whatever the live advice may not move stays."""
-    from bega.solve import solve
+    from bega.solving import solve
 
     advisory = solve(
         _scaled(state.network, load_pct),

@@ -6,7 +6,7 @@ from pandapower.pypower.makeYbus import makeYbus
 
 from bega.errors import InputError
 from bega.flow import power_flow
-from bega.solve import solve
+from bega.solving import solve
 from bega_adapters.networks import read_network
 from bega_adapters.networks.matpower.script import interpret
 

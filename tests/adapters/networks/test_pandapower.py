@@ -10,7 +10,7 @@ from pandapower.control import DiscreteTapControl
 from bega.budget import Budget
 from bega.errors import InputError
 from bega.flow import power_flow
-from bega.solve import solve
+from bega.solving import solve
 from bega_adapters.networks import read_network
 from tests.grids import GRIDS, grid_file, native_grid
 

@@ -10,7 +10,7 @@ from bega.flow import power_flow
 from bega.plan import agreement, proposals
 from bega.rules import Limits, Rules
 from bega.search import Found, search
-from bega.solve import recheck, solve
+from bega.solving import recheck, solve
 from tests.engine.plan.sketches import edit, lopsided, note, sketch, with_end_switches
 
 TWO_TIES = sketch("A-1 1-2 2-3 B-4", "3-4 2-4")

@@ -5,7 +5,7 @@ import pytest
 from bega.cases import case
 from bega.errors import InputError
 from bega.rules import Limits, Rules
-from bega.solve import recheck, solve
+from bega.solving import recheck, solve
 from tests.engine.plan.sketches import edit, lopsided, moves, sketch
 
 PAIR = [("close", "5-6"), ("open", "3-4")]

@@ -5,7 +5,7 @@ import pytest
 from bega.budget import Budget
 from bega.cases import case
 from bega.rules import Limits, Rules
-from bega.solve import recheck, solve
+from bega.solving import recheck, solve
 from tests.engine.plan.brute_force import safely_reachable, solved
 from tests.engine.plan.sketches import codes, edit, lopsided, moves, note, rated_at_random, sketch
 

@@ -14,7 +14,7 @@ from bega.check import figures
 from bega.check.model import Model
 from bega.errors import InputError
 from bega.rules import Limits, Rules
-from bega.solve import solve
+from bega.solving import solve
 from tests.engine.plan.sketches import codes, edit, lopsided, moves, note, sketch, with_end_switches
 
 

@@ -1,0 +1,42 @@
+"""What the sections share."""
+
+import json
+import math
+import time
+
+from rich.console import Console
+from rich.progress import track
+
+from bega.budget import Budget
+from bega.search import search
+
+
+def references(folder):
+    return json.loads((folder / "reference.json").read_text(encoding="utf-8"))
+
+
+def progress(items, label):
+    console = Console(stderr=True)
+    return track(items, label, console=console, transient=True, disable=not console.is_terminal)
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def verdict(met):
+    return "met" if met else "MISSED"
+
+
+def seconds_to_reach(network, target_kw, seed):
+    """The time of the shortest whole call of `search`, set-up included, that reaches a loss."""
+    evaluations = 1
+    while True:
+        budget = Budget(clock=time.perf_counter, max_evaluations=evaluations)
+        found = search(network, seed=seed, budget=budget, prove=False)
+        seconds = budget.seconds
+        if found.loss_kw <= target_kw:
+            return seconds
+        if not budget.exhausted:
+            return math.inf
+        evaluations = math.ceil(1.4 * budget.evaluations)

@@ -1,0 +1,62 @@
+"""How time and memory grow with the network."""
+
+import multiprocessing
+import random
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+from bega import Budget, Switch, solve
+from bega.kernels import warm_up
+from bega_adapters.networks import read_network
+from benchmarks.planning import side_by_side
+from benchmarks.search.common import references, row, seconds_to_reach, verdict
+
+NAME = "reds10560"
+TIES_BETWEEN_COPIES = 10
+
+
+def tied(network, copies):
+    """Copies in a chain: some of each one's ties are doubled by one that ends in the next."""
+    rng, whole = random.Random(0), side_by_side(network, copies)
+    ties = [branch for branch in network.branches if branch.id in network.normally_open]
+    bridges = [
+        replace(
+            tie,
+            id=f"{copy}>{tie.id}",
+            from_bus=f"{copy}/{tie.from_bus}",
+            to_bus=f"{copy + 1}/{tie.to_bus}",
+        )
+        for copy in range(copies - 1)
+        for tie in rng.sample(ties, TIES_BETWEEN_COPIES)
+    ]
+    switches = (Switch(bridge.id, bridge.id, closed=False) for bridge in bridges)
+    return replace(
+        whole, branches=(*whole.branches, *bridges), switches=(*whole.switches, *switches)
+    )
+
+
+def measure(folder, copies):
+    warm_up()
+    network = tied(read_network(folder / NAME), copies)
+    started_s = time.perf_counter()
+    advisory = solve(network, budget=Budget(clock=time.perf_counter))
+    whole_s = time.perf_counter() - started_s
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # The ties between copies may allow better than the copies' own best.
+    best_kw = min(advisory.after.loss_kw, copies * references(folder)[NAME]["best_loss_kw"])
+    near_s = seconds_to_reach(network, best_kw * 1.0001, seed=0)
+    return advisory.after.loss_kw, near_s, advisory.search.seconds, whole_s, peak_mb
+
+
+def tied_copies(folder, _seeds):
+    """Ten tied copies of reds10560 against one, each in a new process"""
+    row("copies", "kW", "s to 0.01%", "s to converge", "s with check and plan", "peak MB")
+    results = []
+    for copies in (1, 10):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            results.append(pool.submit(measure, folder, copies).result())
+        row(copies, *(f"{figure:.2f}" for figure in results[-1]))
+    ratios = [ten / one for one, ten in zip(*results, strict=True)]
+    row("ratio", *(f"{r:.1f}" for r in ratios), verdict(max(ratios) <= 15 and results[0][-1] < 600))
