@@ -49,7 +49,7 @@ def hybrid(network, limits, seed, budget):
 
 
 def compare(folder, seeds):
-    """Equal time: runs at the best loss that any run found (median gap in %; runs outside limits)"""
+    """Equal time: runs at the best loss found (median gap in %; runs outside limits)"""
     methods = (paper_alone, exchange_alone, hybrid)
     row("network", "lowest pu allowed", "s", "best kW", *(method.__name__ for method in methods))
     for name, (seconds, above_pu) in CASES.items():

@@ -104,7 +104,7 @@ class Sweep:
         return Flow(
             loss_kw=float(scores[:, 1].sum()) * BASE_KVA,
             supplied=ordinary | is_source,
-            v_pu=abs(bus_v),
+            v_pu=np.abs(bus_v),
             angle_deg=np.angle(bus_v * np.exp(1j * circuit.angles_rad[: len(bus_v)]), deg=True),
             p_from_kw=power_kva[:, 0].real,
             q_from_kvar=power_kva[:, 0].imag,

@@ -24,17 +24,13 @@ from bega.rules import Limits, Rules
 from bega.search import Prove
 from bega.wording import counted, in_passing
 
-__all__ = ["recheck", "solve"]
-
-_LIMITS, _RULES, _ANY_SWITCH = Limits(), Rules(), Rules(allow_manual=True)
-
 
 def solve(
     network: Network,
     *,
     present: Set[str] | None = None,
-    limits: Limits = _LIMITS,
-    rules: Rules = _RULES,
+    limits: Limits = Limits(),
+    rules: Rules = Rules(),
     method: Method = "hybrid",
     seed: int = 0,
     budget: Budget | None = None,
@@ -163,9 +159,9 @@ def recheck(
     network: Network,
     present: Set[str] | None,
     moves: Iterable[Move],
-    limits: Limits = _LIMITS,
+    limits: Limits = Limits(),
     *,
-    rules: Rules = _ANY_SWITCH,
+    rules: Rules = Rules(allow_manual=True),
     just_closed: str | None = None,
 ) -> Advisory:
     """Check the remaining moves of a plan, in their order, against these loads. No search is made.

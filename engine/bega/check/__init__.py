@@ -10,10 +10,8 @@ from bega.rules import Limits, Rules
 
 __all__ = ["figures"]
 
-_LIMITS = Limits()
 
-
-def figures(network: Network, open: Set[str] | None = None, limits: Limits = _LIMITS) -> Figures:
+def figures(network: Network, open: Set[str] | None = None, limits: Limits = Limits()) -> Figures:
     """The figures of any switch state, meshed or with dead sections; `None` is the normal one.
 
     Raises:

@@ -7,11 +7,11 @@ from numbers import Integral, Real
 from operator import attrgetter
 from typing import get_args
 
-from bega import validation
 from bega.advisory import Method
 from bega.errors import InputError, Problem
 from bega.network import Bus, Network
 from bega.rules import Limits, Rules
+from bega.validation import problems as network_problems
 
 MAX_SEED = 2**63 - 1
 
@@ -50,7 +50,7 @@ def _network_problems(network: Network) -> list[Problem]:
     )
     if layout in _last_sound and all(abs(bus.net_kva) < _PLAUSIBLE_KVA for bus in network.buses):
         return []
-    found = validation.problems(network)
+    found = network_problems(network)
     if not found:
         _last_sound[:] = [layout]
     return found

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from bega.kernels.jit import entry, inner
 from bega.kernels.layout import Grid, Indices, Records, record
 from bega.kernels.refine import descend, exchange_best
+from bega.kernels.sweep import NOT_CONVERGED
 from bega.kernels.tree import CALL_WORK, Tree, loop_edge, trace
 from bega.kernels.trial import (
     Hive,
@@ -119,12 +120,12 @@ def _rear(grid: Grid, tree: Tree, hive: Hive, quick: bool, whole: bool) -> bool:
         return False
     settle(grid, tree, hive, whole)
     violation, cost, was_violation, was_cost = scores(tree, hive)
-    promising = cost < was_cost * (1 + _NEAR)
+    promising = violation < NOT_CONVERGED and cost < was_cost * (1 + _NEAR)
     if promising and violation > 0:
         for at in range(hive.trial[0]["zones"]):
             hub = hive.saved_zones[at]["hub"]
             hive.zone_notes[hub]["tight"] |= tree.zones[hub]["violation"] > 0
-    if promising or was_violation > 0 or not quick:
+    if promising or was_violation > 0 or (not quick and violation < NOT_CONVERGED):
         descend(grid, tree, hive, True)
         _repair(grid, tree, hive)
     return True

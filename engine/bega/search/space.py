@@ -126,7 +126,7 @@ class Space:
         joined = self._joined
         while not np.array_equal(above := joined[joined], joined):
             joined = above
-        return joined[self.ends]
+        return np.take(joined, self.ends)
 
     @cached_property
     def node_parts(self) -> NDArray[np.intp]:
