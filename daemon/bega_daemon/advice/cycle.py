@@ -69,12 +69,13 @@ def _look(
     """The estimate, the memory brought up to date, and whether meters contradict the plan."""
     seen = estimate(network, snapshot, advice, memory.open)
     memory = observe(memory, network, seen.switches.last_open, snapshot, advice)
-    if not (plan := memory.plan) or plan.switches.isdisjoint(seen.contradicted):
-        return seen, memory, False
-    memory = with_trouble(memory, snapshot.monotonic_s)
-    if memory.disturbed_s is not None:
-        seen = estimate(network, snapshot, advice, memory.open, excused=plan.switches)
-    return seen, memory, True
+    planned = memory.plan.switches if memory.plan else frozenset()
+    if is_contradicted := not planned.isdisjoint(seen.contradicted):
+        memory = with_trouble(memory, snapshot.monotonic_s)
+    excused = seen.contradicted & planned.union(memory.just_moved)
+    if excused and memory.disturbed_s is not None:
+        seen = estimate(network, snapshot, advice, memory.open, excused)
+    return seen, memory, is_contradicted
 
 
 def _decision(situation: Situation, snapshot: Snapshot, memory: Memory, search: bool) -> Decision:
@@ -174,4 +175,4 @@ def _quality(seen: Estimate, snapshot: Snapshot) -> DataQuality:
         return "bad"
     has_doubts = seen.state.suspended or any(note.code == "contradiction" for note in seen.notes)
     has_gaps = seen.shares.assumed_pct or any(m.value is None for m in snapshot.measurements)
-    return "degraded" if has_doubts or has_gaps else "good"
+    return "degraded" if has_doubts or has_gaps or seen.excused else "good"

@@ -25,7 +25,7 @@ def decide(situation: Situation, memory: Memory, basis: str, search: bool) -> De
         if all(situation.may_move(switch) for _, switch in progress.remaining):
             standing = situation.check(progress.remaining, progress.just_closed)
             stands = _stands(situation, plan, progress, standing)
-            if not stands and situation.seen.shares.allocated_pct:
+            if not stands and (situation.seen.shares.allocated_pct or situation.seen.excused):
                 memory = with_trouble(memory, situation.now_s)
                 if memory.disturbed_s is not None:
                     passes = standing.status == "reconfigure"
@@ -73,7 +73,7 @@ def _stands(situation: Situation, plan: Plan, progress: Progress, checked: Advis
 def _may_be_skewed(situation: Situation) -> bool:
     """Allocation believes meters that may still show the last topology; a loop's sum holds."""
     seen = situation.seen
-    return bool(seen.contradicted or (seen.shares.allocated_pct and not situation.loops))
+    return seen.excused or bool(seen.shares.allocated_pct and not situation.loops)
 
 
 def _waiting(situation: Situation) -> Advisory:

@@ -96,6 +96,8 @@ class Memory:
     """The meters already told against the plan in the last cycle."""
     disturbed_s: float | None = None
     """When a switch moved or that trouble began, until every point has been read since."""
+    just_moved: tuple[str, ...] = ()
+    """The switches that have moved in that time."""
 
     def after_restart(self) -> "Memory":
         """What still holds in a new process: the day's operations, and no advice."""

@@ -19,7 +19,7 @@ _MAX_DISMISSALS = 100
 
 def for_network(memory: Memory, network: Network) -> Memory:
     """Start afresh if a reload took away a switch that is remembered."""
-    named = {*(memory.open or ())}
+    named = {*(memory.open or ()), *memory.just_moved}
     for plan in filter(None, (memory.plan, memory.former)):
         named.update(plan.start, plan.switches)
     named.update(switch for each in memory.candidates for _, switch in each.moves)
@@ -57,6 +57,7 @@ def observe(
     # The count goes by the wall clock, which may step either way, so as to outlast a restart.
     operations = [time for time in memory.operations if abs(snapshot.time - time) < _DAY]
     operations += [snapshot.time] * len(own | earlier)
+    disturbed_s = now_s if moved else _still_disturbed(memory.disturbed_s, snapshot, advice)
     return replace(
         memory,
         plan=_if_alive(plan, open, snapshot),
@@ -64,7 +65,8 @@ def observe(
         dismissals=tuple(dismissals[-_MAX_DISMISSALS:]),
         operations=tuple(operations[max(0, len(operations) - advice.daily_operations) :]),
         open=in_order(network, open),
-        disturbed_s=now_s if moved else _still_disturbed(memory.disturbed_s, snapshot, advice),
+        disturbed_s=disturbed_s,
+        just_moved=() if disturbed_s is None else in_order(network, moved.union(memory.just_moved)),
     )
 
 

@@ -104,7 +104,7 @@ def test_switches_and_meters_one_poll_apart_do_not_disturb_a_plan(metering, late
         seen += [room.cycle(search=False), room.cycle(search=False)]
         for advisory in seen:
             assert advisory.id == plan.id or (advisory.status, step) == ("hold", plan.steps[-1])
-            assert not notes(advisory, "suspended") or advisory.status == "hold"
+            assert not notes(advisory, "suspended")
     assert seen[-1].status == "hold"
 
 
@@ -114,6 +114,17 @@ def test_a_contradiction_that_lasts_takes_the_plan_away_after_one_poll():
     room.forced["S1-2", "current_a"] = 20
     assert room.cycle().id == plan.id
     assert [room.cycle().status for _ in range(3)] == ["no_advice"] * 3
+
+
+def test_a_switch_that_only_claims_to_have_moved_gets_no_plan_built_on_it():
+    room = ControlRoom("ieee69", "all", min_saving_kw=1000)
+    room.cycle()
+    room.advice = room.advice.model_copy(update={"min_saving_kw": 1})
+    room.forced = {("S39-48", "closed"): 1, ("S44-45", "closed"): 0}
+    assert "for a moment" in room.cycle().reason
+    advisory = room.cycle()
+    assert advisory.status == "no_advice"
+    assert notes(advisory, "contradiction")
 
 
 def test_a_plan_resumes_after_a_travelling_switch_or_a_dead_field():

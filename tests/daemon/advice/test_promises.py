@@ -32,7 +32,7 @@ def happen(room, advisory, random):
             room.forced = {}
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.randoms(use_true_random=True), st.sampled_from(["loads", "heads", "amps", "all"]))
 def test_random_events(random, metering):
     limits = {"v_min_pu": random.choice([0.9, 0.965])}

@@ -36,6 +36,8 @@ class Estimate:
     notes: tuple[Note, ...]
     contradicted: frozenset[str]
     """The switches that are suspended because of their feeders' meters."""
+    excused: bool
+    """Some feeder is not suspended, though its meters are in contradiction."""
     suspended_buses: frozenset[int]
     suspension: str
     """Which feeders are suspended and why, to follow `No advice on`; empty if none is."""
@@ -110,6 +112,7 @@ def estimate(
         shares=coverage.shares(),
         notes=tuple(said),
         contradicted=layout.switches_at(contradicted),
+        excused=bool(pardoned),
         suspended_buses=frozenset(area),
         suspension=suspension,
         failure=failure,
