@@ -1,5 +1,7 @@
 """`bega solve`: one advisory for a network as its file describes it."""
 
+import atexit
+import gc
 import json
 import time
 from typing import Annotated
@@ -73,6 +75,10 @@ def solve_command(
 
     Exit status: 0 done, 1 no feasible configuration, 2 bad input or no advice.
     """
+    # Imports and networks make many objects and little garbage, and the process is short.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
     from bega.check.arguments import require_sound
     from bega_adapters.networks import read_network, yield_to_general_limits
 

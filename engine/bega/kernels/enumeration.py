@@ -29,6 +29,8 @@ class Census(NamedTuple):
 
     slots: Indices
     hubs: Indices
+    nodes: Indices
+    """For `_is_hopeless`; it holds for any subset, and may be left empty."""
     frames: Records
     stack: Indices
     """For each frame: its slot's first tie, then the edges that take its place in turn."""
@@ -41,12 +43,19 @@ class Census(NamedTuple):
 
 
 def new_census(
-    slots: Indices, hubs: Indices, incumbent: Indices, grid: Grid, exchanges: int, boundable: bool
+    slots: Indices,
+    hubs: Indices,
+    nodes: Indices,
+    incumbent: Indices,
+    grid: Grid,
+    exchanges: int,
+    boundable: bool,
 ) -> Census:
     """An enumeration that goes at most this many exchanges away from where it starts."""
     census = Census(
         slots=slots,
         hubs=hubs,
+        nodes=nodes,
         frames=np.zeros(exchanges + 1, FRAME),
         stack=np.zeros((exchanges + 1) * (len(grid.nodes) + 1), np.int32),
         pinned=np.zeros(len(grid.edges), dtype=bool),
@@ -57,6 +66,12 @@ def new_census(
     )
     census.floors["dated"] = census.progress["depth"] = -1
     return census
+
+
+@inner
+def _outward_squared(power: complex) -> float:
+    """The least that |S|² can be, once losses are added to a lossless flow."""
+    return squared(complex(max(power.real, 0.0), max(power.imag, 0.0)))
 
 
 @inner
@@ -80,7 +95,7 @@ def _floor(grid: Grid, hub: int) -> tuple[float, float, int]:
         if v2 <= 0:
             return NOT_CONVERGED, 0.0, count
         row["v"] = v2
-        current2 = squared(complex(max(power.real, 0.0), max(power.imag, 0.0))) / v2
+        current2 = _outward_squared(power) / v2
         loss += z.real * current2
         if v2 < grid.nodes[row["node"]]["v_min"] ** 2:
             worst_v = max(worst_v, grid.nodes[row["node"]]["v_min"] - math.sqrt(v2))
@@ -90,6 +105,22 @@ def _floor(grid: Grid, hub: int) -> tuple[float, float, int]:
             rating = gain * min(edge["max_a"], edge["max_b"])
             overload += max(0.0, math.sqrt(current2) / rating - 1)
     return max(0.0, worst_v + overload - _ROUNDING), loss * (1 - _ROUNDING), count
+
+
+@inner
+def _is_hopeless(grid: Grid, tree: Tree, census: Census) -> bool:
+    """Whether the part would lose more than the best even with every voltage at its upper limit.
+
+    It is weaker than `_floor`, but needs only the lossless flows, which each exchange keeps true.
+    """
+    loss = 0.0
+    for at in range(len(census.nodes)):
+        place = tree.places[census.nodes[at]]
+        edge = grid.edges[place["edge"]]
+        v = grid.nodes[census.nodes[at]]["v_max"] * max(edge["gain_a"], edge["gain_b"])
+        loss += edge["z"].real * _outward_squared(place["current"]) / (v * v)
+    tree.tally[0]["work"] += len(census.nodes)
+    return bool(loss * (1 - _ROUNDING) > census.progress[0]["cost"])
 
 
 @inner
@@ -116,6 +147,8 @@ def _score(grid: Grid, tree: Tree, census: Census, exact: bool) -> tuple[float, 
 def _consider(grid: Grid, tree: Tree, census: Census) -> None:
     progress = census.progress[0]
     tree.tally[0]["evaluations"] += 1
+    if census.boundable and progress["violation"] == 0 and _is_hopeless(grid, tree, census):
+        return
     for attempt in range(0 if census.boundable else 1, 2):
         violation, cost = _score(grid, tree, census, attempt == 1)
         if not better(violation, cost, progress["violation"], progress["cost"]):
@@ -145,11 +178,14 @@ def _start_slot(grid: Grid, tree: Tree, census: Census, depth: int) -> None:
 
 @entry
 def enumerate_some(grid: Grid, tree: Tree, census: Census) -> None:
-    """Carry the enumeration on for a few milliseconds. At its end the tree is as it began."""
+    """Carry the enumeration on for a few milliseconds. At its end the ties are as they began."""
     progress = census.progress[0]
     stop = tree.tally[0]["work"] + CALL_WORK
     if progress["depth"] < 0:
         progress["depth"] = 0
+        for at in range(len(census.hubs)):  # from here on, the tree's currents are lossless powers
+            for row in range(1, _floor(grid, census.hubs[at])[2]):
+                tree.places[grid.rows[row]["node"]]["current"] = grid.rows[row]["load"]
         _consider(grid, tree, census)
         _start_slot(grid, tree, census, 0)
     while tree.tally[0]["work"] < stop:

@@ -44,7 +44,7 @@ def _signatures() -> list[tuple[Any, tuple[object, ...]]]:
         of(tree.PLACE), of(tree.GENE), indices, of(tree.ZONE), of(tree.LOOP, 2), of(tree.TALLY)
     )
     hive = trial.new_hive(1, 1, 1)
-    census = enumeration.new_census(indices, indices, indices, grid, 1, True)
+    census = enumeration.new_census(indices, indices, indices, indices, grid, 1, True)
     return [
         (sweep.solve_all, (grid, scores, of(complex), of(complex))),
         (sweep.score_batch, (grid, of(np.int32, 2), scores)),

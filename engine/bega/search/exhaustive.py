@@ -69,8 +69,12 @@ class Enumeration:
         for part in self._parts:
             own = np.isin(incumbent_parts, space.node_parts[part.hubs])
             exchanges = min(len(part.slots), space.max_closings + space.closed_loops)
+            # Going over all of a part's nodes pays only if an exchange changes a fair share.
+            inside = np.isin(space.node_parts, space.node_parts[part.hubs]) & (len(part.hubs) <= 8)
+            inside[: space.grid.hubs] = False
+            nodes = np.flatnonzero(inside).astype(np.int32)
             census = new_census(
-                part.slots, part.hubs, incumbent[own], space.grid, exchanges, self._boundable
+                part.slots, part.hubs, nodes, incumbent[own], space.grid, exchanges, self._boundable
             )
             census.progress["violation"] = zones["violation"][part.hubs].sum()
             open_cost = space.genes["open_cost"][incumbent[own]].sum()
