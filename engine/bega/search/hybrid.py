@@ -23,9 +23,10 @@ _MIN_BROOD = 16
 # Children bred in vain before a colony has converged: from each loop, and in all.
 _PATIENCE_PER_LOOP = 30
 _MIN_PATIENCE = 600
-# Swarming ends after this many colonies in vain, or this much work (some two seconds).
+# Swarming ends after this many colonies in vain, or this much work (a second or two).
 _SWARMS = 12
 _SWARM_WORK = 400_000_000
+_CLOSINGS_IN_REACH = 3  # one child can replace a whole plan this short
 _NO_LOSER = np.finfo(float).max
 
 
@@ -35,7 +36,7 @@ class Hybrid:
     def __init__(self, space: Space, seed: int, patience: float, budget: Budget) -> None:
         self._space, self._patience, self._budget = space, patience, budget
         self._random = np.random.default_rng(seed)
-        self._constrained = False
+        self._swarms = 0
         self.best = space.start
 
     def converge(self, hints: Iterable[Indices]) -> None:
@@ -50,7 +51,8 @@ class Hybrid:
             colony.adopt(hint, careful=True)
             colony.adopt(hint)
         colony.converge()
-        self._constrained = self._patience > 0 and colony.is_held_back()
+        if self._patience > 0:
+            self._swarms = round(colony.swarms_due() * self._patience)
         self.best = colony.queen.ties
 
     def swarm(self) -> None:
@@ -59,9 +61,8 @@ class Hybrid:
         Constraints cut the configurations into valleys that one colony's small steps do not leave.
         """
         in_vain = work = 0
-        while self._constrained and not self._budget.exhausted:
-            if in_vain >= round(_SWARMS * self._patience) or work >= _SWARM_WORK * self._patience:
-                return
+        most_work = _SWARM_WORK * self._patience
+        while in_vain < self._swarms and work < most_work and not self._budget.exhausted:
             rival = self._colony(self._space.start)
             rival.converge()
             queen, drone = self.best, rival.queen.ties
@@ -115,15 +116,16 @@ class _Colony:
         """Whether a limit has been seen to bind."""
         return bool(self._hive.zone_notes["tight"].any() or self.queen.zones["violation"].any())
 
-    def is_held_back(self) -> bool:
-        """Whether the queen stands against the cap on operations, or against a limit."""
-        if self._space.capped and self.queen.tally["closings"][0] == self._space.max_closings:
-            return True
-        if not self.is_tight():
-            return False
-        self._hive.zone_notes["tight"] = False  # it may have bound only her forebears
-        self.adopt(self.queen.ties)
-        return self.is_tight()
+    def swarms_due(self) -> int:
+        """How many rivals it takes to trust a queen who stands against a limit, or the cap."""
+        if self.is_tight():
+            self._hive.zone_notes["tight"] = False  # it may have bound only her forebears
+            self.adopt(self.queen.ties)
+        if self.is_tight():
+            return _SWARMS
+        closings = int(self.queen.tally["closings"][0])
+        at_cap = self._space.capped and closings == self._space.max_closings
+        return min(_SWARMS, max(0, closings - _CLOSINGS_IN_REACH)) if at_cap else 0
 
     def converge(self) -> None:
         """Generation after generation, until every loop rests or the budget ends."""
