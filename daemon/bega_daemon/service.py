@@ -209,7 +209,7 @@ class Service:
     async def _shut_down(self) -> None:
         notify(STOPPING=1)
         self._stop_wanted.set()
-        await self._supervisor.stop("cycle", "guard", "reloader")
+        await self._supervisor.stop("cycle", "guard", "reloader", "worker")
         await self._advisor.withdraw("The daemon is stopping.")
         self.closing = True
         self.publisher.refresh()

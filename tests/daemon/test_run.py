@@ -1,4 +1,7 @@
-"""`bega run` as a process: systemd's protocol, signals, kill -9 and a disk that takes no more."""
+"""`bega run` as a process: systemd's protocol, signals, kill -9 and a disk that takes no more.
+
+The tests share one daemon, and run in order.
+"""
 
 import json
 import os
@@ -13,6 +16,9 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from bega_daemon.notify import notify
+from bega_daemon.store.inputs import decode_inputs
+from bega_daemon.store.reader import reading
 from tests.rig import Rig
 from tests.support import BEGA, bega, free_port, wait_for
 
@@ -73,7 +79,9 @@ def test_after_kill_9_the_record_and_tags_stand_but_the_advice_does_not(rig):
 
     rig.start_daemon()
     assert rig.advisory()["id"] != plan["id"]
-    assert rig.wait("reconfigure")["id"] != plan["id"]
+    assert (new_id := rig.wait("reconfigure")["id"]) != plan["id"]
+    with reading(rig.folder / "state/record.sqlite") as reader:
+        assert len(decode_inputs(reader.advice(new_id).inputs).memory.operations) == 1
     assert rig.get(f"/api/v1/history/{plan['id']}")["advisory"]["open"] == plan["open"]
     assert [tag["switch"] for tag in rig.get("/api/v1/tags")] == ["S6-7"]
 
@@ -92,8 +100,6 @@ def test_sigterm_withdraws_the_advice_on_open_streams_and_leaves_nothing(rig):
 
 @pytest.mark.parametrize("abstract", [False, True])
 def test_notify_reaches_both_kinds_of_socket(tmp_path, monkeypatch, abstract):
-    from bega_daemon.notify import notify
-
     name = str(tmp_path / "notify")[-100:] if abstract else "notify"
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("NOTIFY_SOCKET", "@" * abstract + name)

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 import psutil
 import pytest
 
+from bega.budget import Budget
 from bega.cases import case
 from bega.errors import InputError
 from bega_adapters.readings import Signal
@@ -46,6 +47,15 @@ def test_only_what_differs_from_the_site_is_sent(value, most_of_whole):
     message = dumps(value, COMMON)
     assert loads(message[LENGTH.size :], THEIR_COPY) == value
     assert len(message) <= most_of_whole * len(dumps(value, None))
+
+
+def test_a_hurried_search_stops_even_if_its_budget_was_paused():
+    budget = Budget(3600, clock=clock.now_s)
+    with budget.paused():
+        clock.run_out()
+    budget.spend(1)
+    clock.reset()
+    assert budget.exhausted
 
 
 async def test_a_worker_survives_errors_and_is_replaced_when_hung_or_killed():

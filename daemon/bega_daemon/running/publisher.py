@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 import structlog
@@ -156,7 +157,7 @@ class Publisher:
     async def _sample(self, advisory: LiveAdvisory) -> None:
         before, after = advisory.before, advisory.after
         sample = Sample(
-            time=advisory.checked_at,
+            time=datetime.now(UTC),
             status=advisory.status,
             loss_kw=before.loss_kw if before else None,
             advised_loss_kw=after.loss_kw if after else None,
@@ -176,7 +177,7 @@ class Publisher:
 def _entry(advisory: LiveAdvisory) -> Entry:
     before, after = advisory.before, advisory.after
     return Entry(
-        time=advisory.checked_at,
+        time=datetime.now(UTC),
         kind="advisory",
         text=advisory.reason,
         advisory_id=advisory.id,

@@ -25,6 +25,14 @@ async def test_settings_network_points_and_feeds_follow_their_files(tmp_path):
         assert site.faults == ""
         await site.wait("no_feasible")
 
+        def searches():
+            kind = {"kind": "search"}
+            return site.service.metrics.registry.get_sample_value("bega_cycles_total", kind)
+
+        searched = searches()
+        await site.reload(lambda text: text.replace("interval_s = 60", "interval_s = 0.2"))
+        await until(lambda: searches() >= searched + 3)
+
         await site.client.put("/api/v1/tags?switch=S6-7", json={"reason": "crew"})
         for name in ("points.csv", "network/branches.csv", "network/switches.csv"):
             if (table := tmp_path / name).exists():
