@@ -1,6 +1,11 @@
 """Settings shared by all tests."""
 
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
+
+# Hypothesis mixes in constants from whichever of our modules happen to be imported, so that its
+# examples would depend on which tests ran before.
+providers._get_local_constants = lambda: providers._local_constants
 
 settings.register_profile(
     "seeded",

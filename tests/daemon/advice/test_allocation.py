@@ -171,6 +171,8 @@ def test_honest_meters_anywhere_are_believed_and_matched(random, quantities, loo
     seen = room.estimate()
     assert not seen.state.suspended
     places = [0] if loops else [network.branch_index[place] for place in ["1", *inner]]
-    true_a = room.plant.state(0).flow.current_from_a[places]
-    estimated_a = power_flow(seen.state.network, seen.state.open).current_from_a[places]
-    assert np.allclose(estimated_a, true_a, rtol=1e-4)
+    true, estimated = room.plant.state(0).flow, power_flow(seen.state.network, seen.state.open)
+    for metered in ("p_from_kw", "q_from_kvar") if quantities == POWERS else ("current_from_a",):
+        assert np.allclose(
+            getattr(estimated, metered)[places], getattr(true, metered)[places], rtol=1e-4
+        )
