@@ -61,7 +61,8 @@ COUPLING = record(y="c16", link="i4")  # one entry of the inverse loop impedance
 ROW = record(  # a node with the edge that feeds it: V = gain V_parent - z current
     v="c16",
     current="c16",
-    drawn="c16",
+    gathered="c16",
+    held="c16",
     z="c16",
     load="c16",
     shunt="c16",

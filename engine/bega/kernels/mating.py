@@ -37,6 +37,7 @@ BROOD = record(
 Flags = NDArray[np.bool_]
 
 _NEAR = 0.002  # a child within this share of the queen's loss is worth a careful descent
+_FEW_NODES = 200
 _GAIN_THAT_COUNTS = 1e-9
 
 
@@ -66,7 +67,7 @@ def _open_one(grid: Grid, tree: Tree, hive: Hive, slot: int, among: Flags) -> bo
 
 @inner
 def _nearby_slot(hive: Hive) -> int:
-    return int(hive.saved_ties[below(hive.trial, hive.trial[0]["ties"])]["slot"])
+    return int(hive.joined_slots[below(hive.trial, hive.trial[0]["ties"])])
 
 
 @inner
@@ -154,7 +155,7 @@ def _judge(grid: Grid, tree: Tree, hive: Hive, brood: Records, runner_up: Indice
     if better(violation, cost, was_violation, was_cost):
         if better(violation, cost + _GAIN_THAT_COUNTS, was_violation, was_cost):
             for at in range(hive.trial[0]["ties"]):
-                hive.slots[hive.saved_ties[at]["slot"]]["idle"] = 0
+                hive.slots[hive.joined_slots[at]]["idle"] = 0
         keep(tree, hive)
         return
     behind = max(violation - was_violation, 0.0)
@@ -215,8 +216,9 @@ def mate(
             _take_whole(grid, tree, hive, drone, quick)
         else:
             _conceive(grid, tree, hive, slot, drone, movable)
-            # Some children skip the quick descent, lest its estimate hide a state for good.
-            quick = below(hive.trial, 16) > 0
+            # Some children skip the quick descent, lest its estimate hide a state for good. On
+            # large feeders that costs too much, and one edge's shunts matter less.
+            quick = below(hive.trial, 16) > 0 or hive.trial[0]["places"] > _FEW_NODES
             if _is_tight(hive):
                 # Good states lie on the limits, and are often best reached from just outside. No
                 # one penalty suits every limit, so each child draws its own.

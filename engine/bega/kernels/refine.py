@@ -110,7 +110,10 @@ def _improve_quickly(grid: Grid, tree: Tree, hive: Hive, slot: int) -> bool:
     if hive.trial[0]["penalty"] > 0:
         _price_overloads(grid.edges, tree, slot, hive.trial[0]["penalty"])
     change, side, at = _cheapest(tree, slot, _room(tree))
-    if change >= -COST_NOISE:
+    # The queen's own ties were placed by AC flows. To move them on a doubtful estimate would
+    # spread every trial across the network.
+    trusted = tree.ties[slot] == hive.slots[slot]["edge"] and hive.trial[0]["number"] > 1
+    if change >= -COST_NOISE - trusted * _DOUBT * tree.loop[side, at]["scale"]:
         return False
     move(grid, tree, hive, slot, side, at)
     return True
@@ -193,7 +196,7 @@ def descend(grid: Grid, tree: Tree, hive: Hive, careful: bool) -> None:
         # Latest first: the loops next to a change get to adapt before it can be taken back.
         while at > 0 and tree.tally[0]["work"] < stop:
             at -= 1
-            slot = hive.saved_ties[at]["slot"]
+            slot = hive.joined_slots[at]
             if not _is_due(tree, hive, slot):
                 continue
             price(grid.edges, tree, slot)

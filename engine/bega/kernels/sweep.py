@@ -15,7 +15,7 @@ from bega.kernels.layout import LINK, OPEN, TREE, Grid, Indices, Records
 NOT_CONVERGED = 1e9
 """Added to the violation of a zone with no solution, which ranks it below all others."""
 
-_TOLERANCE_PU = 1e-9
+_TOLERANCE_PU = 1e-8
 _MAX_ITERATIONS = 300
 _MAX_SETBACKS = 6
 # The worst voltage ranks a zone; the sum only separates states whose worst is the same.
@@ -71,84 +71,86 @@ def gather(grid: Grid, hub: int) -> tuple[int, int]:
 
 
 @inner
-def _backward(rows: Records, count: int) -> None:
-    for at in range(count - 1, 0, -1):
-        row = rows[at]
-        rows[row["parent"]]["current"] += scaled(row["gain"], row["current"])
+def _drawn(row: Records, v: complex) -> complex:
+    """The current that a row's own load and shunts draw at this voltage."""
+    return complex((scaled(1 / squared(v), row["load"].conjugate()) + row["shunt"]) * v)
 
 
 @inner
-def _forward(rows: Records, count: int) -> float:
-    """Update the voltages. Gives the square of the greatest change."""
+def _sweep(rows: Records, count: int) -> float:
+    """Sum `gathered` backwards into currents, and update the voltages forwards.
+
+    Leaves in `gathered` what each node draws at its new voltage, ready for the next sweep. Gives
+    the square of the greatest change, or NaN.
+    """
+    for at in range(count - 1, 0, -1):
+        row = rows[at]
+        rows[row["parent"]]["gathered"] += scaled(row["gain"], row["gathered"])
     step = 0.0
     for at in range(1, count):
         row = rows[at]
-        v = scaled(row["gain"], rows[row["parent"]]["v"]) - row["z"] * row["current"]
+        v = scaled(row["gain"], rows[row["parent"]]["v"]) - row["z"] * row["gathered"]
         step = max(step, squared(v - row["v"]))
-        row["v"] = v
-    return step
+        row["v"], row["current"], row["gathered"] = v, row["gathered"], _drawn(row, v)
+    total, rows[0]["gathered"] = rows[0]["gathered"], 0j
+    # `max` drops a NaN, but one anywhere in the zone reaches the hub.
+    return step if math.isfinite(squared(total)) else math.nan
 
 
 @inner
-def _linked_pass(grid: Grid, count: int, link_count: int) -> float:
-    """Sweep with the links' currents injected. Gives the square of their greatest mismatch."""
+def _linked_sweep(grid: Grid, count: int, link_count: int) -> float:
+    """Sweep with the links' currents injected. Their mismatch counts in the change."""
     nodes, rows = grid.nodes, grid.rows
-    for at in range(count):
-        rows[at]["current"] = rows[at]["drawn"]
     for index in range(link_count):
         link = grid.links[grid.zone_links[index]]
         edge = grid.edges[link["edge"]]
         taken = link["current"] * link["turn"].conjugate()
-        rows[nodes[edge["a"]]["row"]]["current"] += scaled(edge["gain_a"], taken)
-        rows[nodes[edge["b"]]["row"]]["current"] -= scaled(edge["gain_b"], link["current"])
-    _backward(rows, count)
-    worst = _forward(rows, count)
+        rows[nodes[edge["a"]]["row"]]["gathered"] += scaled(edge["gain_a"], taken)
+        rows[nodes[edge["b"]]["row"]]["gathered"] -= scaled(edge["gain_b"], link["current"])
+    step = _sweep(rows, count)
     for index in range(link_count):
         link = grid.links[grid.zone_links[index]]
         edge = grid.edges[link["edge"]]
         v_a = scaled(edge["gain_a"], rows[nodes[edge["a"]]["row"]]["v"]) * link["turn"]
         v_b = scaled(edge["gain_b"], rows[nodes[edge["b"]]["row"]]["v"])
         link["mismatch"] = v_a - edge["z"] * link["current"] - v_b
-        worst = max(worst, squared(link["mismatch"]))
-    return worst
+        if squared(link["mismatch"]) > step:
+            step = squared(link["mismatch"])
+    return step
 
 
 @inner
-def _iterate(grid: Grid, count: int, link_count: int) -> float:
-    """One iteration. Gives the square of what is left to settle, in pu of voltage."""
+def _compensate(grid: Grid, count: int, link_count: int) -> float:
+    """One iteration with links: sweep, correct their currents, and sweep the same loads again."""
     rows = grid.rows
     for at in range(count):
-        row = rows[at]
-        v = row["v"]
-        row["current"] = (scaled(1 / squared(v), row["load"].conjugate()) + row["shunt"]) * v
-    if link_count == 0:
-        _backward(rows, count)
-        return _forward(rows, count)
-    for at in range(count):
-        rows[at]["drawn"] = rows[at]["current"]
-    step = _linked_pass(grid, count, link_count)
+        rows[at]["held"] = rows[at]["gathered"]
+    first_step = _linked_sweep(grid, count, link_count)
     for index in range(link_count):
         link = grid.links[grid.zone_links[index]]
         for at in range(link["first_coupling"], link["end_coupling"]):
             coupling = grid.couplings[at]
             link["current"] += coupling["y"] * grid.links[coupling["link"]]["mismatch"]
-    return max(step, _linked_pass(grid, count, link_count))
+    for at in range(count):
+        rows[at]["gathered"] = rows[at]["held"]
+    return first_step + _linked_sweep(grid, count, link_count)
 
 
 @inner
 def _settle(grid: Grid, count: int, link_count: int, max_iterations: int) -> float:
     """Iterate from no load. Gives 0 on convergence, otherwise the last step."""
     rows = grid.rows
-    rows[0]["v"] = 1.0
+    rows[0]["v"], rows[0]["gathered"] = 1.0, 0j
     for at in range(1, count):
-        rows[at]["v"] = scaled(rows[at]["gain"], rows[rows[at]["parent"]]["v"])
+        row = rows[at]
+        row["v"] = scaled(row["gain"], rows[row["parent"]]["v"])
+        row["gathered"] = _drawn(row, row["v"])
     for index in range(link_count):
         grid.links[grid.zone_links[index]]["current"] = 0j
     previous, setbacks = math.inf, 0
     for _ in range(max_iterations):
-        step = _iterate(grid, count, link_count)
-        # `max` drops a NaN, but one anywhere in the zone reaches the hub's current.
-        if not math.isfinite(squared(rows[0]["current"])):
+        step = _compensate(grid, count, link_count) if link_count else _sweep(rows, count)
+        if not math.isfinite(step):
             return NOT_CONVERGED
         if step < _TOLERANCE_PU**2:
             return 0.0

@@ -6,19 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bega.kernels.jit import inner
-from bega.kernels.layout import OPEN, TREE, Grid, Records, record
+from bega.kernels.layout import OPEN, TREE, Grid, Indices, Records, record
 from bega.kernels.tree import Tree, evaluate, exchange, trace
 
 SLOT = record(
     joined="i8",  # the last trial that it was part of
     checked="i8",  # when its loop last offered nothing better
     zones="2i4",  # as they were then
+    edge="i4",  # the queen's tie
     idle="i4",  # children bred from it since the queen last improved nearby
 )
 ZONE_NOTE = record(joined="i8", tight="?")  # tight: a limit has been seen to bind in it
 SAVED_PLACE = record(current="c16", node="i4", parent="i4", edge="i4")
 SAVED_ZONE = record(violation="f8", loss="f8", hub="i4")
-SAVED_TIE = record(slot="i4", edge="i4")
 TRIAL = record(
     number="i8",
     random="u8",
@@ -44,7 +44,7 @@ class Hive(NamedTuple):
     zone_notes: Records
     saved_places: Records
     saved_zones: Records
-    saved_ties: Records
+    joined_slots: Indices
     """The slots that end in a touched zone: the only ones whose loops can have changed."""
     seen: NDArray[np.uint64]
     """Fingerprints of recent children."""
@@ -58,7 +58,7 @@ def new_hive(nodes: int, hubs: int, loops: int) -> Hive:
         zone_notes=np.zeros(hubs, ZONE_NOTE),
         saved_places=np.zeros(nodes, SAVED_PLACE),
         saved_zones=np.zeros(hubs, SAVED_ZONE),
-        saved_ties=np.zeros(loops, SAVED_TIE),
+        joined_slots=np.zeros(loops, np.int32),
         seen=np.zeros(1 << 14, np.uint64),
     )
 
@@ -124,8 +124,7 @@ def touch(grid: Grid, tree: Tree, hive: Hive, hub: int) -> None:
                 slot = tree.genes[edge]["slot"]
                 if hive.slots[slot]["joined"] != trial["number"]:
                     hive.slots[slot]["joined"], hive.slots[slot]["checked"] = trial["number"], -1
-                    saved_tie = hive.saved_ties[trial["ties"]]
-                    saved_tie["slot"], saved_tie["edge"] = slot, edge
+                    hive.slots[slot]["edge"], hive.joined_slots[trial["ties"]] = edge, slot
                     trial["ties"] += 1
         at += 1
     tree.tally[0]["work"] += 2 * (end - trial["places"])
@@ -162,8 +161,8 @@ def settle(grid: Grid, tree: Tree, hive: Hive, everywhere: bool) -> None:
     """
     trial, tally = hive.trial[0], tree.tally[0]
     for at in range(trial["ties"]):
-        trace(grid.edges, tree, hive.saved_ties[at]["slot"])
-        mark_checked(tree, hive, hive.saved_ties[at]["slot"])
+        trace(grid.edges, tree, hive.joined_slots[at])
+        mark_checked(tree, hive, hive.joined_slots[at])
     tally["clock"] += 1
     hub = 0
     for at in range(trial["places"]):
@@ -202,9 +201,10 @@ def undo(edges: Records, tree: Tree, hive: Hive) -> None:
     """Go back to the queen."""
     trial, tally = hive.trial[0], tree.tally[0]
     for at in range(trial["ties"]):
-        edges[tree.ties[hive.saved_ties[at]["slot"]]]["state"] = TREE
+        edges[tree.ties[hive.joined_slots[at]]]["state"] = TREE
     for at in range(trial["ties"]):
-        slot, edge = hive.saved_ties[at]["slot"], hive.saved_ties[at]["edge"]
+        slot = hive.joined_slots[at]
+        edge = hive.slots[slot]["edge"]
         edges[edge]["state"] = OPEN
         tree.ties[slot], tree.genes[edge]["slot"] = edge, slot
     for at in range(trial["places"]):
