@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 BASE_KVA = 1000.0
 
+Record = Any
 Records = NDArray[Any]
 Indices = NDArray[np.int32]
 

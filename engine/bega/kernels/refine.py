@@ -3,7 +3,7 @@
 import math
 
 from bega.kernels.jit import inner
-from bega.kernels.layout import Grid, Records
+from bega.kernels.layout import Grid, Record, Records
 from bega.kernels.sweep import scaled, squared
 from bega.kernels.tree import Tree, evaluate, exchange_for, loop_edge, trace
 from bega.kernels.trial import COST_NOISE, Hive, below, better, mark_checked, move, touch_loop
@@ -46,7 +46,7 @@ def price(edges: Records, tree: Tree, slot: int) -> None:
 
 
 @inner
-def _overload(edge: Records, current: complex) -> float:
+def _overload(edge: Record, current: complex) -> float:
     loading = squared(current) / min(edge["max_a"], edge["max_b"]) ** 2
     return math.sqrt(loading) - 1 if loading > 1 else 0.0
 
@@ -131,7 +131,7 @@ def _loop_score(grid: Grid, tree: Tree, keep: bool) -> tuple[float, float]:
 
 
 @inner
-def _unpriced(edge: Records) -> float:
+def _unpriced(edge: Record) -> float:
     """About the most that the shunts which go out with an edge can change the loss by."""
     return float(3 * edge["half_y"].real + 0.2 * abs(edge["half_y"].imag))
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bega.kernels.jit import entry, inner
-from bega.kernels.layout import LINK, OPEN, TREE, Grid, Indices, Records
+from bega.kernels.layout import LINK, OPEN, TREE, Grid, Indices, Record, Records
 
 NOT_CONVERGED = 1e9
 """Added to the violation of a zone with no solution, which ranks it below all others."""
@@ -71,7 +71,7 @@ def gather(grid: Grid, hub: int) -> tuple[int, int]:
 
 
 @inner
-def _drawn(row: Records, v: complex) -> complex:
+def _drawn(row: Record, v: complex) -> complex:
     """The current that a row's own load and shunts draw at this voltage."""
     return complex((scaled(1 / squared(v), row["load"].conjugate()) + row["shunt"]) * v)
 
