@@ -64,10 +64,10 @@ def switches(shift=0, invert=""):
     ]
 
 
-async def check(folder, url, rows, *flags, more=""):
+async def check(folder, url, rows, *flags, more="", network="ieee33"):
     header = "source,address,bus,branch,quantity,type,byte_order,scale,invert,unit_id\n"
     (folder / "points.csv").write_text(header + "".join(f"north,{row}\n" for row in rows))
-    site = f'network = "ieee33"\npoints = "points.csv"\n[sources.north]\nurl = "{url}"\n{more}'
+    site = f'network = "{network}"\npoints = "points.csv"\n[sources.north]\nurl = "{url}"\n{more}'
     (folder / "site.toml").write_text(site)
     return await asyncio.to_thread(run, "check", folder / "site.toml", *flags)
 
@@ -79,6 +79,8 @@ async def test_a_sound_site_shows_each_point_and_gets_no_hint(tmp_path, field):
     assert re.search(r"discrete:46 +switch \S+ closed +0 +open +good", result.output)
     assert "Load: 100% measured" in result.output
     assert "Hint" not in result.output
+    assert "normal state" not in result.output
+    assert result.output.endswith("and the daemon could advise.\n")
     assert (result.exit_code, len(field.requests)) == (0, 3)
 
 
@@ -112,6 +114,29 @@ async def test_swapped_words_and_a_shift_look_alike_so_both_are_offered(
     hint = re.search("Hint 1.*", (await check(tmp_path, field.url, rows)).output)[0]
     assert f"with byte_order {order} it would read 60" in hint
     assert f"with an offset one {side}" in hint
+
+
+async def test_amps_and_volts_each_get_their_own_scale(tmp_path, field):
+    field.put("holding", 90, [2100, 12660])
+    rows = ["holding:90,,1,current_a,uint16", "holding:91,1,,voltage_kv,uint16"]
+    output = (await check(tmp_path, field.url, rows)).output
+    assert re.search("holding:90 reads .* 0.1 times .* would read 210\\.\n", output)
+    assert re.search("holding:91 reads .* 0.001 times .* would read 12.66\\.\n", output)
+
+
+async def test_one_switch_read_the_wrong_way_round_does_not_pass_unseen(tmp_path, field):
+    rows = switches()
+    rows[16] += "yes"
+    output = (await check(tmp_path, field.url, integers() + rows, "--problems")).output
+    assert "to be confirmed against SCADA: 17 open." in output
+    assert "no supply reaches 1 bus." in output
+
+
+async def test_a_feeder_without_advice_is_no_all_clear(tmp_path, field):
+    field.put("holding", 90, [100])
+    rows, more = ["holding:90,,S5-11,current_a,uint16"], "[advice]\nmax_assumed_pct = 100"
+    output = (await check(tmp_path, field.url, rows, more=more, network="ieee16")).output
+    assert output.endswith("but some feeders would get no advice.\n")
 
 
 async def test_loads_that_no_meter_covers_are_listed(tmp_path, field):

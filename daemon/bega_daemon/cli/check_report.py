@@ -14,6 +14,7 @@ from bega_daemon.commissioning.survey import Survey
 from bega_daemon.site import Site
 
 _HEADINGS = ("Address", "Meaning", "Raw", "Value", "Quality", "Age", "")
+_SWITCHES_SHOWN = 30
 _RIGHT_ALIGNED = ("Value", "Age")
 _STATES = {"closed": ("open", "closed"), "locked": ("free", "locked")}
 
@@ -50,14 +51,26 @@ def print_field(site: Site, findings: Findings, *, only_problems: bool) -> bool:
     _say("")
     for number, hint in enumerate(findings.hints, 1):
         _say(f"Hint {number}, for {counted(len(hint.points), 'point')}: {hint.text}.", "yellow")
+    if findings.abnormal:
+        # No reading can tell a moved switch from a wrong row, so a person must.
+        switches = listed(findings.abnormal, _SWITCHES_SHOWN)
+        _say(f"Out of their normal state, to be confirmed against SCADA: {switches}.", "yellow")
     for line in findings.coverage:
         _say(line)
     faults = list(_faults(site, findings, len(good)))
     for fault in faults:
         _say(fault, "bold red")
     if not faults:
-        _say("Every point reads" + (", but see the hints." if findings.hints else "."), "bold")
+        _say(f"Every point reads, {_verdict(findings)}.", "bold")
     return not faults
+
+
+def _verdict(findings: Findings) -> str:
+    if findings.hints:
+        return "but see the hints"
+    if findings.is_partial:
+        return "but some feeders would get no advice"
+    return "and the daemon could advise"
 
 
 def _faults(site: Site, findings: Findings, good: int) -> Iterator[str]:

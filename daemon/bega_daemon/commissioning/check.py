@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from bega.errors import NotConvergedError
-from bega.wording import listed
+from bega.wording import counted, listed
 from bega_adapters.points import Point
 from bega_adapters.readings import Reading
 from bega_daemon.advice.estimation.estimate import estimate
 from bega_daemon.advice.snapshot import data_failure, take_snapshot
-from bega_daemon.commissioning.expectation import Expectations
+from bega_daemon.commissioning.expectation import Expectations, moved_switches
 from bega_daemon.commissioning.hints import Diagnosis, Hint
 from bega_daemon.commissioning.survey import Survey, read_once, survey
 from bega_daemon.site import Site
@@ -29,8 +29,12 @@ class Findings:
     """From each source's better endpoint."""
     hints: list[Hint] = field(default_factory=list)
     coverage: list[str] = field(default_factory=list)
+    abnormal: list[str] = field(default_factory=list)
+    """Each switch that reads other than its normal state, and what it reads."""
     failure: str | None = None
     """Why the daemon would give no advice on these data."""
+    is_partial: bool = False
+    """Some feeders would get no advice."""
 
 
 async def check_field(site: Site) -> Findings:
@@ -42,8 +46,14 @@ async def check_field(site: Site) -> Findings:
     chosen = {name: max(each, key=_good_points) for name, each in findings.surveys.items()}
     for found in chosen.values():
         findings.readings |= found.readings
+    moved = moved_switches(site.network, findings.readings)
+    findings.abnormal = [
+        f"{switch.id} {'open' if switch.closed else 'closed'}"
+        for switch in site.network.switches
+        if switch.id in moved
+    ]
     if findings.readings:
-        expectations = Expectations(site.network, findings.readings)
+        expectations = Expectations(site.network, moved)
     for name, found in chosen.items():
 
         async def reread(others: Iterable[Point], name: str = name) -> Mapping[Point, Reading]:
@@ -102,11 +112,13 @@ def _judge(site: Site, findings: Findings) -> None:
         findings.failure = f"In the reported switch state, {error}."
         return
     shares = estimated.shares
-    findings.failure = estimated.failure
+    findings.failure, findings.is_partial = estimated.failure, bool(estimated.suspension)
     findings.coverage = [
         f"Load: {shares.measured_pct:.0f}% measured, {shares.allocated_pct:.0f}% allocated from "
         f"meters upstream, {shares.assumed_pct:.0f}% assumed from the network file.",
     ]
+    if dead := int((~estimated.layout.supplied).sum()):
+        findings.coverage.append(f"In this switch state, no supply reaches {counted(dead, 'bus')}.")
     for note in estimated.notes:
         if note.code == "assumed_load":
             buses = listed(note.buses, _IDS_SHOWN)

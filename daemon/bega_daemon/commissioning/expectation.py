@@ -46,19 +46,23 @@ class Expected:
         return self.sign_is_known and self.allows(value) and value / self.nominal < -0.1
 
 
+def moved_switches(network: Network, readings: Mapping[Point, Reading]) -> frozenset[str]:
+    """Those that some point reports out of their normal state."""
+    return frozenset(
+        point.signal.element
+        for point, reading in readings.items()
+        if point.signal.quantity == "closed"
+        and reading.value == (point.signal.element in network.normally_open)
+    )
+
+
 class Expectations:
     """From a power flow of the file's loads, in the switch state that the field reports."""
 
-    def __init__(self, network: Network, readings: Mapping[Point, Reading]) -> None:
+    def __init__(self, network: Network, moved: frozenset[str]) -> None:
         self._network = network
         self._total_kva = sum(abs(bus.net_kva) for bus in network.buses) or math.inf
         self._generates = any(bus.gen_kw or bus.p_kw < 0 for bus in network.buses)
-        moved = {
-            point.signal.element
-            for point, reading in readings.items()
-            if point.signal.quantity == "closed"
-            and reading.value == (point.signal.element in network.normally_open)
-        }
         # So many moves are likelier a fault in the list than the state of the network.
         credible = len(moved) <= len(network.switches) / 2
         self._flow: Flow | None

@@ -53,8 +53,12 @@ def other_layouts(point: Point) -> dict[str, Point]:
 
 
 def other_scales(point: Point) -> dict[str, float]:
-    """Factors for a value in another unit."""
-    factors = {f"a scale {f:g} times the present one": f for f in (1000, 0.001, 0.1, 0.01)}
+    """Factors for a value in another unit. Amps, volts and watts each have a unit of their own."""
+    kind = {"current_a": "currents", "voltage_kv": "voltages"}.get(point.signal.quantity, "powers")
+    factors = {
+        f"a scale {factor:g} times the present one for {kind}": factor
+        for factor in (1000, 0.001, 0.1, 0.01)
+    }
     if point.signal.quantity == "voltage_kv":
         for factor in (math.sqrt(3), math.sqrt(3) / 1000):
             factors[f"a scale {factor:.4g} times the present one (phase to line)"] = factor
