@@ -97,7 +97,7 @@ async def test_good_uncertain_and_bad_are_told_apart(server, subscribe):
         await until(lambda: len(poller.seen) > 3)
     assert [(r.value, r.quality, r.detail) for r in poller.readings.values()] == [
         *(case[2:] for case in cases.values()),
-        (None, "bad", "BadNodeIdUnknown"),
+        (None, "bad", "the server has no such node; letter case counts (BadNodeIdUnknown)"),
     ]
 
 
@@ -119,7 +119,9 @@ async def test_node_ids_as_people_write_them(server):
 async def test_an_unknown_namespace_is_not_read_as_namespace_0(server):
     point = state("nsu=urn:x;i=2259")
     reading = (await read_once(server.url, [point]))[point]
-    assert (reading.value, reading.detail) == (None, "the server has no namespace urn:x")
+    assert reading.value is None
+    assert reading.detail.startswith("the server has no namespace urn:x; it has ")
+    assert "urn:scada" in reading.detail
 
 
 @BOTH_WAYS

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from asyncua import ua
 
 from bega.errors import InputError
+from bega.wording import listed
 from bega_adapters.endpoints import Endpoint
 from bega_adapters.opcua.addresses import Node, parse_node
 from bega_adapters.opcua.session import WANTS_ENCRYPTION, Session
@@ -151,7 +152,8 @@ class OpcUaSource:
         else:  # The standard fixes 0 and 1, and some servers use indexes that they do not list.
             return _value_of(node.identifier, node.namespace)
         if uri not in indexes:
-            return f"the server has no namespace {uri}"
+            others = listed([each for each, index in indexes.items() if index][::-1]) or "no other"
+            return f"the server has no namespace {uri}; it has {others}"
         return _value_of(node.identifier, indexes[uri])
 
     async def _gather(self, session: Session) -> tuple[dict[int, Sample], dict[int, Moment]]:

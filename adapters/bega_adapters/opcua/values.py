@@ -15,6 +15,11 @@ CLOCK_TOLERANCE = timedelta(seconds=5)
 _EARLIEST_YEAR = 1990
 """An unset timestamp shows as 1601 or 1970."""
 _BITS = {"SByte": 8, "Int16": 16, "Int32": 32, "Int64": 64}
+_SLIPS = {
+    "BadNodeIdUnknown": "the server has no such node; letter case counts",
+    "BadAttributeIdInvalid": "the node is an object or a folder; name a variable",
+    "BadUserAccessDenied": "this login may not read the node",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +40,8 @@ class Sample:
         detail = ""
         if status and not status.is_good():
             quality, detail = "uncertain" if status.is_uncertain() else "bad", status.name
+            if detail in _SLIPS:
+                detail = f"{_SLIPS[detail]} ({detail})"
         timestamp = data.SourceTimestamp if is_set(data.SourceTimestamp) else None
         return Sample(quality, detail, variant.Value, variant.VariantType.name, timestamp)
 
