@@ -99,7 +99,7 @@ def test_a_branch_stands_for_its_only_switch(read):
         (LOAD | {"address": "40001"}, "may mean holding:0 .* or holding:40001"),
         (LOAD | {"address": "300101"}, "Write input:100"),
         (LOAD | {"address": "12"}, "names no table"),
-        (LOAD | {"address": ""}, "column address: the cell is empty"),
+        (LOAD | {"address": ""}, "column address: the cell is empty, though the row has a dec"),
         (LOAD | {"address": "input:65536"}, "beyond the table"),
         (LOAD | {"address": "input:65535", "type": "float32"}, "beyond the table"),
         (LOAD | {"address": "coil:1"}, "is one bit"),

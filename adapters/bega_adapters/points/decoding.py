@@ -40,9 +40,12 @@ def read_point(
     """A row's point; None after noting its problems, or if its signal is not known."""
     known_problems = len(row.table.problems)
     numbers, patterns = _markers(row)
+    if not row.text("address"):
+        remedy = "Fill it in, or delete the row if there is no such point"
+        row.problem("the cell is empty, though the row has a decoding", remedy, "address")
     point = Point(
         source,
-        row.required_text("address"),
+        row.text("address"),
         signal or _UNKNOWN,
         type=_named(row, "type", _TYPES, "", f"{', '.join(FORMATS)}, bit or double_point"),
         byte_order=_named(row, "byte_order", _BYTE_ORDERS, "ABCD", ", ".join(BYTE_ORDERS)),
