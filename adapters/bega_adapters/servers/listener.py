@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import socket
 from collections.abc import Callable, Sequence
 from ipaddress import IPv4Network, IPv6Network, ip_address
@@ -72,7 +73,8 @@ class Listener:
         try:
             self._server = await loop.create_server(lambda: _Admission(self), *self.bind)
         except OSError as error:
-            cause = str(error).rpartition(": ")[2]
+            # asyncio's own wording differs from one Python to the next.
+            cause = os.strerror(code).lower() if (code := error.errno or 0) > 0 else str(error)
             remedy = "Choose another address or port, or stop the program that has it"
             raise InputError([Problem(f"cannot listen on {self.bind}: {cause}", remedy)]) from None
         self.bind = Bind(self.bind.host, self._server.sockets[0].getsockname()[1])
