@@ -115,6 +115,9 @@ class SiteFile:
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    if path.is_dir():
+        remedy = f"Name the site file, as in {path / 'site.toml'}"
+        raise InputError([Problem("this is a folder", remedy, str(path))])
     lines = re.split(r"\r\n|\r|\n", read_text(path))
     try:
         return tomllib.loads("\n".join(map(_plain_spaces, lines)))

@@ -170,3 +170,8 @@ def test_variables_override_the_file(site, monkeypatch):
 def test_a_bad_variable_is_named(site, monkeypatch, name, value, expected):
     monkeypatch.setenv(name, value)
     assert expected in refusal(site, SITE)
+
+
+def test_a_folder_in_place_of_the_site_file_is_explained(tmp_path):
+    with pytest.raises(InputError, match=r"this is a folder\. Name the site file, as in .*toml"):
+        load_site(tmp_path)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _SHOWN = 30
 _DIFFERS = 3
+_SQLITE_MAX = 2**63 - 1
 
 _Where = Annotated[
     Path, typer.Argument(metavar="[SITE]", help="A site file, its state_dir, or a record file.")
@@ -31,7 +32,7 @@ def history_command(
     limit: Annotated[
         int | None,
         typer.Option(
-            min=1, max=2**53, help=f"The newest N; by default {_SHOWN}, or all in an export."
+            min=1, metavar="N", help=f"The newest N; by default {_SHOWN}, or all in an export."
         ),
     ] = None,
     kind: Annotated[Kind | None, typer.Option(help="Only entries of this kind.")] = None,
@@ -55,7 +56,7 @@ def history_command(
             reader.back_up(backup)
             print(f"Wrote {backup}", file=sys.stderr)
             return
-        limit = limit or (None if as_json or csv else _SHOWN)
+        limit = min(limit, _SQLITE_MAX) if limit else (None if as_json or csv else _SHOWN)
         entries = reader.entries(limit=limit, kind=kind, since=period[0], until=period[1])[::-1]
     rows = [asdict(entry) | {"time": time_text(entry.time)} for entry in entries]
     if csv:
@@ -130,6 +131,8 @@ def _locate(where: Path) -> Path:
         path = (file.part("state_dir") or file.settings().state_dir) / FILE_NAME
     if not path.exists():
         remedy = "Run the daemon first; under systemd, name its state folder, as in /var/lib/bega"
+        if (site := where / _DEFAULT_SITE).is_file():
+            remedy = f"Name the site file, {site}"
         raise InputError([Problem("there is no record here", remedy, str(path))])
     return path
 

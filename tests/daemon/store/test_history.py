@@ -138,6 +138,11 @@ def test_what_cannot_be_read_is_explained(record):
     ]:
         with pytest.raises(InputError, match=expected):
             run(*arguments)
+    (site := record.parent / "north/site.toml").parent.mkdir()
+    site.touch()
+    with pytest.raises(InputError, match=r"Name the site file, .*north/site\.toml"):
+        run("history", site.parent)
+    assert run("history", record, "--limit", 2**70).exit_code == 0
     with closing(sqlite3.connect(record)) as db, db:
         db.execute("UPDATE entries SET advisory = substr(advisory, 2)")
     damaged_value = run("replay", 1, record)
