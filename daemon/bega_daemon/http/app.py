@@ -90,6 +90,8 @@ async def _failure(_request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         places = ((".".join(map(str, found["loc"])), found["msg"]) for found in error.errors())
         detail = " ".join(f"{place}: {message}." for place, message in places)
+        if isinstance(error.body, bytes):  # What curl sends unless told otherwise.
+            detail = "Send the body as JSON, with the header Content-Type: application/json."
     elif isinstance(error, WorkerError):
         detail = f"The worker {error}."
     status = next(code for kind, code in _STATUS_OF.items() if isinstance(error, kind))

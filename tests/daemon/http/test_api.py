@@ -144,6 +144,14 @@ async def test_a_bad_request_is_explained(site, method, path, body, status):
     assert await site.get("/api/v1/tags") == []
 
 
+async def test_a_body_that_is_not_marked_as_json_is_told_so(site):
+    headers = {"Content-Type": "application/x-www-form-urlencoded"}
+    body = '{"reason": "crew"}'
+    response = await site.client.put("/api/v1/tags?switch=S1-4", content=body, headers=headers)
+    assert response.status_code == 422
+    assert "Content-Type: application/json" in response.json()["detail"]
+
+
 async def test_acknowledging_and_dismissing_are_recorded(site):
     plan = await site.wait("reconfigure")
     await site.client.post(f"/api/v1/advisory/{plan.id}/acknowledge")
