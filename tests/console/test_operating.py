@@ -75,6 +75,18 @@ def bus_places(page):
     return page.locator("#canvas path.bus").get_attribute("d")
 
 
+def test_the_banner_names_the_main_way_in_which_the_load_is_known(page):
+    def as_if_from_feeder_heads(route):
+        live = route.fetch().json()
+        live["advisory"]["data"] |= {"measured_pct": 5, "allocated_pct": 95}
+        route.fulfill(json=live)
+
+    expect(page.locator("#banner")).to_contain_text("100% measured")
+    page.route("**/console/live*", as_if_from_feeder_heads)
+    expect(page.locator("#banner")).to_contain_text("95% allocated")
+    page.unroute_all(behavior="wait")
+
+
 def test_the_first_screen_says_whether_to_act_what_to_do_the_gain_and_the_data(page, steps):
     banner = page.locator("#banner")
     for words in (f"Close {steps[0]['switch']}", "step 1 of 6", "125.4 kW", "Met", "Good"):

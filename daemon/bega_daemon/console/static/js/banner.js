@@ -152,11 +152,14 @@ function supply(dead) {
   );
 }
 
-function data({ quality, age_s, measured_pct, bad_points }) {
+function data({ quality, age_s, measured_pct, allocated_pct, bad_points }) {
   const value = { good: "Good", degraded: "◆ Degraded", bad: "◆ Bad" }[quality];
-  const detail = bad_points
-    ? format.count(bad_points, "bad point")
-    : `${format.percent(measured_pct)} measured`;
+  // With meters at the feeder heads alone, "0% measured" would belie good data.
+  const share =
+    allocated_pct > measured_pct
+      ? `${format.percent(allocated_pct)} allocated`
+      : `${format.percent(measured_pct)} measured`;
+  const detail = bad_points ? format.count(bad_points, "bad point") : share;
   const age = age_s != null && quality !== "bad" ? `, ${format.duration(age_s)} old` : "";
   return tile("data", `Data${age}`, value, detail, quality !== "good" && "warning");
 }
