@@ -115,7 +115,8 @@ def _decide(
         target = state.open ^ moved(route.stages)
         if not route.standing.acceptable:
             why = "No safe order of steps was found to a radial configuration within the limits"
-            return verdict.no_feasible(why, None if route.standing.loops else target), (), False
+            nearest = None if route.standing.loops else target
+            return verdict.no_feasible(why, nearest, explain=True), (), False
         if not route.stages:
             return verdict.hold("nothing better was found that can be reached safely"), (), False
         _confirm(state, target, rules)
@@ -132,15 +133,20 @@ def _infeasible(verdict: Verdict, proposer: Proposer, proposal: Proposal) -> Adv
         return verdict.no_feasible(why, opens=proposal.open - state.open)
     now = standing(state, rules, 0)
     nearest = state.open if now <= proposal.standing else proposal.open
+    most = rules.max_operations
+    within = "" if most is None else f" within {counted(most, 'operation')}"
     if state.source_breaches:
-        why = f"No switching can clear {describe(state.source_breaches[0])}, which is a source"
+        why = (
+            f"No switching can bring source {max(state.source_breaches).element} within the limits"
+        )
     elif proposal.proven:
-        why = "No configuration that is allowed meets the limits"
+        why = f"No configuration that is allowed{within} meets the limits"
     else:
-        return verdict.no_feasible("No configuration found meets the limits", frozenset(nearest))
+        why = f"No configuration found{within} meets the limits"
+        return verdict.no_feasible(why, frozenset(nearest), explain=True)
     text = "It is proven that no allowed configuration meets the limits."
     verdict.notes.append(Note(code="proven_infeasible", text=text))
-    return verdict.no_feasible(why, frozenset(nearest))
+    return verdict.no_feasible(why, frozenset(nearest), explain=True)
 
 
 def _operations(stages: Sequence[Stage]) -> list[Operation]:

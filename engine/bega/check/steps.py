@@ -126,9 +126,14 @@ def describe(breach: Breach) -> str:
     """Such as `an overload of branch 7 (112.0% against 100%)`."""
     if breach.kind == "overload":
         sizes = f"{breach.value:.1f}% against {breach.limit:g}%"
-        return f"an overload of branch {breach.element} ({sizes})"
-    sizes = f"{breach.value:.4f} pu against {breach.limit:g}"
-    return f"an {breach.kind} at bus {breach.element} ({sizes})"
+    else:
+        sizes = f"{breach.value:.4f} pu against {breach.limit:g}"
+    return f"{located(breach.kind, breach.element)} ({sizes})"
+
+
+def located(kind: str, element: str) -> str:
+    """Such as `an undervoltage at bus 18`."""
+    return f"an {kind} {'of branch' if kind == 'overload' else 'at bus'} {element}"
 
 
 def as_steps(state: State, operations: Sequence[Operation]) -> tuple[Step, ...]:

@@ -22,6 +22,7 @@ def about_state(state: State, rules: Rules, opens: Set[str] = frozenset()) -> It
     yield from _dead_sections(topology.dead_sections)
     loops = [loop for loop in topology.loops if not loop.by_design]
     yield from _closed_loops(state, rules, loops, opens)
+    yield from () if loops else _nothing_to_move(state, rules)
     yield from _manual(state, rules)
     yield from _unrated(state)
     yield from (Note(code="approximated", text=text) for text in state.network.warnings)
@@ -63,6 +64,19 @@ def _closed_loops(
         elif all(why_fixed(state.network, rules, switch) for switch in switches):
             text += " Each switch that could open it is locked or manual, so it stays closed."
         yield Note(code="closed_loop", text=text, branches=branches, switches=where)
+
+
+def _nothing_to_move(state: State, rules: Rules) -> Iterator[Note]:
+    """Or `hold` would pass for an optimum where the file merely lacks its switches."""
+    network = state.network
+    closed = (switch for switch in network.switch_index if switch not in state.open)
+    if all(why_fixed(network, rules, switch) for switch in state.open):
+        lacking = "open switch may be closed"
+    elif all(why_fixed(network, rules, switch) for switch in closed):
+        lacking = "closed switch may be opened"
+    else:
+        return
+    yield Note(code="nothing_to_move", text=f"No {lacking}, so no load can be moved.")
 
 
 def _manual(state: State, rules: Rules) -> Iterator[Note]:

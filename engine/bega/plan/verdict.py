@@ -6,7 +6,7 @@ from dataclasses import replace
 from bega.advisory import Advisory, Figures, LeastViolating, Note
 from bega.check.audit import in_order, openable_loops
 from bega.check.state import State
-from bega.check.steps import Operation, as_steps
+from bega.check.steps import Operation, as_steps, located
 from bega.diagnosis import diagnose
 from bega.errors import NotConvergedError
 from bega.plan import notes
@@ -60,9 +60,17 @@ class Verdict:
         return Advisory(status="no_advice", reason=reason, before=self._before, notes=self._notes())
 
     def no_feasible(
-        self, why: str, nearest: Set[str] | None = None, opens: Set[str] = frozenset()
+        self,
+        why: str,
+        nearest: Set[str] | None = None,
+        opens: Set[str] = frozenset(),
+        *,
+        explain: bool = False,
     ) -> Advisory:
-        """Nothing can be recommended. `nearest` is the least-violating state, if one is known."""
+        """Nothing can be recommended. `nearest` is the least-violating state, if one is known.
+
+        `explain` adds to the reason what is wrong with the present state and with that one.
+        """
         least = None
         if nearest is not None:
             with self._state.at(nearest):
@@ -70,7 +78,8 @@ class Verdict:
             if figures.violations:
                 open = in_order(self._state.network, nearest)
                 least = LeastViolating(**vars(figures), open=open)
-                why += f"; the nearest has {counted(len(figures.violations), 'violation')}"
+        if explain:
+            why += f"; {self._shortfall(least)}"
         return Advisory(
             status="no_feasible",
             reason=f"{why}.",
@@ -78,6 +87,21 @@ class Verdict:
             least_violating=least,
             notes=self._notes(opens=opens),
         )
+
+    def _shortfall(self, least: LeastViolating | None) -> str:
+        """What is wrong now. It has no sizes, as the daemon repeats it while the loads move."""
+        faults, clauses = [], []
+        if loops := openable_loops(self._state, self._rules):
+            faults.append(counted(len(loops), "closed loop"))
+        if now := self._before.violations:
+            several = f"{counted(len(now), 'violation')}, the worst " if len(now) > 1 else ""
+            faults.append(several + located(now[0].kind, now[0].element))
+        if faults:
+            clauses.append(f"the network has {listed(faults)}")
+        if least and self._state.open != set(least.open):
+            count = counted(len(least.violations), "violation")
+            clauses.append(f"the radial state that exceeds the limits by least has {count}")
+        return ", and ".join(clauses)
 
     def reconfigure(self, operations: Sequence[Operation]) -> Advisory:
         """Carry out these operations, which lead to a radial state within the limits."""

@@ -57,7 +57,31 @@ def test_with_nothing_feasible_the_least_violating_state_is_given_apart():
 def test_a_source_outside_the_limits_is_named():
     advisory = solve(edit(lopsided(), "buses", "B", source_pu=1.11))
     assert advisory.status == "no_feasible"
-    assert "overvoltage at bus B" in advisory.reason
+    assert advisory.reason.startswith("No switching can bring source B within the limits; ")
+
+
+def test_no_feasible_says_what_is_wrong_now_and_what_bounded_the_search():
+    advisory = solve(lopsided(), limits=Limits(v_min_pu=0.97), rules=Rules(max_operations=2))
+    assert advisory.reason == (
+        "No configuration that is allowed within 2 operations meets the limits; the network has "
+        "5 violations, the worst an undervoltage at bus 5, and the radial state that exceeds the "
+        "limits by least has 4 violations."
+    )
+    alone = solve(edit(sketch("A-1 1-2"), "branches", "1-2", max_a=20))
+    assert alone.reason.endswith("meets the limits; the network has an overload of branch 1-2.")
+    looped = solve(lopsided(), present=set(), limits=Limits(v_min_pu=0.97))
+    assert "; the network has 1 closed loop and " in looped.reason
+
+
+@pytest.mark.parametrize(
+    ("operable", "lacking"),
+    [({"3-4"}, "open switch may be closed"), ({"5-6"}, "closed switch may")],
+)
+def test_a_network_with_no_pair_of_switches_to_move_says_so(operable, lacking):
+    network = lopsided()
+    rules = Rules(locked=frozenset(network.switch_index.keys() - operable))
+    assert lacking in note(solve(network, rules=rules), "nothing_to_move").text
+    assert "nothing_to_move" not in codes(solve(network))
 
 
 def test_a_dead_section_stays_dead_while_the_rest_is_improved():
@@ -115,7 +139,7 @@ def test_unrated_branches_and_approximations_are_reported():
     advisory = solve(replace(network, warnings=("Generator 3 is a fixed injection.",)))
     assert note(advisory, "unrated_branches").branches == ("1-2",)
     assert note(advisory, "approximated").text == "Generator 3 is a fixed injection."
-    assert not solve(edit(network, "branches", "1-2", max_a=400)).notes
+    assert codes(solve(edit(network, "branches", "1-2", max_a=400))) == {"nothing_to_move"}
 
 
 def test_saving_against_operations_is_the_best_for_each_number():
