@@ -2,11 +2,11 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Protocol, TypeVar
 
-from bega.wording import listed
+from bega.wording import counted, listed
 from bega_adapters.readings import STATE_QUANTITIES, Reading, Signal
 from bega_daemon.advice.values import Measurement, Snapshot
 
@@ -81,9 +81,14 @@ def describe_losses(measurements: Iterable[Measurement]) -> str:
     causes: dict[str, dict[str, None]] = {}
     for m in measurements:
         if m.value is None:
-            cause = f"{m.quality}: {m.detail.rstrip('.')}" if m.detail else m.quality
-            causes.setdefault(m.source, {})[cause] = None
-    return listed([f"source {name} ({listed(list(why), 2)})" for name, why in causes.items()], 3)
+            causes.setdefault(m.source, {})[m.detail.rstrip(".") or m.quality] = None
+    return listed([f"source {name} ({_first_of(list(why))})" for name, why in causes.items()], 3)
+
+
+def _first_of(causes: Sequence[str]) -> str:
+    """A cause may hold commas and an `and` of its own, so semicolons part them."""
+    more = [counted(len(causes) - 2, "other cause")] if len(causes) > 2 else []
+    return "; ".join([*causes[:2], *more])
 
 
 def signature(snapshot: Snapshot) -> str:

@@ -16,7 +16,7 @@ from bega_adapters.readings import Reading, Signal
 from bega_daemon.advice.cycle import advise
 from bega_daemon.advice.memory import Memory
 from bega_daemon.advice.policy import AdviceSettings, LimitSettings
-from bega_daemon.advice.snapshot import data_failure, signature, take_snapshot
+from bega_daemon.advice.snapshot import data_failure, describe_losses, signature, take_snapshot
 from bega_daemon.advice.values import Snapshot
 from bega_daemon.advice.withdrawal import withdraw
 from tests.daemon.advice.control_room import BAD, ControlRoom
@@ -130,11 +130,21 @@ def test_a_dead_field_is_withdrawn_with_its_reason_under_one_id():
 
     room, stale, later = ControlRoom("ieee16"), snapshot_at(131), snapshot_at(500)
     first = withdraw(data_failure(stale), stale, room.advice)
-    assert "source north (stale: older than 30 s)" in first.reason
+    assert "source north (older than 30 s)" in first.reason
     assert withdraw(data_failure(later), later, room.advice, first).id == first.id
     assert withdraw("The worker hung.", later, room.advice, first).id != first.id
     inputs = room.network, later, Memory().after_withdrawal(first), room.limits, room.advice
     assert advise(*inputs, seed=0, budget=Budget(), search=True).advisory.id == first.id
+
+
+def test_several_causes_at_one_source_are_kept_apart():
+    stale = snapshot_at(131).measurements[0]
+    faulty = replace(stale, quality="bad", detail="faulty: both contacts are made")
+    assert describe_losses([stale, faulty]) == (
+        "source north (older than 30 s; faulty: both contacts are made)"
+    )
+    others = [replace(faulty, detail=detail) for detail in ("", "not a number")]
+    assert describe_losses([stale, faulty, *others]).endswith("are made; 2 other causes)")
 
 
 def test_advice_is_valid_until_its_oldest_reading_is_too_old():
