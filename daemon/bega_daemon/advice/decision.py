@@ -122,7 +122,9 @@ def _why_hold(
     if passing:
         best_kw = max(saving_kw(each.checked) for each in passing)
         why = f"a saving of {best_kw:.1f} kW will be advised if it lasts {advice.settle_s:g} s"
-    elif operations < min(2, advice.max_operations):
+    elif advice.max_operations < 2:
+        why = f"moving load takes 2 operations, and the limit is {advice.max_operations}"
+    elif operations < 2:
         why = f"the budget of {advice.daily_operations} operations in 24 hours is used up"
     else:
         why = f"no switching was found that saves {advice.min_saving_kw:g} kW after its cost"

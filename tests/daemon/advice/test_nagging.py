@@ -154,3 +154,8 @@ def test_dismissing_the_way_out_of_a_violation_is_no_all_clear():
     assert (first.status, first.id) == ("no_advice", second.id)
     assert "still violated" in first.reason
     assert first.before.violations
+
+
+def test_a_limit_too_small_for_one_pair_is_given_as_the_reason():
+    reason = ControlRoom("ieee16", max_operations=1).cycle().reason
+    assert reason == "Stay as you are: moving load takes 2 operations, and the limit is 1."
