@@ -160,10 +160,14 @@ def _plan(decision: Decision, situation: Situation, snapshot: Snapshot) -> tuple
 
 def _qualified(advisory: Advisory, seen: Estimate) -> str:
     """The reason, with what it does not cover, so that no advice is taken for an all-clear."""
+    if advisory.status == "no_advice":
+        return advisory.reason
     caveats = []
-    if advisory.status == "hold" and (dead := int((~seen.layout.supplied).sum())):
+    if dead := int((~seen.layout.supplied).sum()):
         caveats.append(f"there is no supply to {counted(dead, 'bus')}")
-    if advisory.status != "no_advice" and seen.suspension:
+    if guessed := len(seen.guessed_generation):
+        caveats.append(f"the generation at {counted(guessed, 'bus')} is only assumed")
+    if seen.suspension:
         caveats.append(f"there is no advice on {seen.suspension}")
     if not caveats:
         return advisory.reason
@@ -175,4 +179,5 @@ def _quality(seen: Estimate, snapshot: Snapshot) -> DataQuality:
         return "bad"
     has_doubts = seen.state.suspended or any(note.code == "contradiction" for note in seen.notes)
     has_gaps = seen.shares.assumed_pct or any(m.value is None for m in snapshot.measurements)
-    return "degraded" if has_doubts or has_gaps or seen.excused else "good"
+    is_degraded = has_doubts or has_gaps or seen.excused or seen.guessed_generation
+    return "degraded" if is_degraded else "good"

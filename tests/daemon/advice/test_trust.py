@@ -171,6 +171,7 @@ def test_a_dead_section_stays_dead_and_the_rest_is_advised():
     advisory = room.cycle()
     assert moves(advisory) == EAST_PLAN
     assert notes(advisory, "dead_section")[0].buses == ("c", "d")
+    assert advisory.reason.endswith("; but there is no supply to 2 buses.")
     room.carry_out(advisory.steps)
     room.cycle()
     assert "no supply to 2 buses" in room.cycle().reason
@@ -212,3 +213,44 @@ def test_an_absurd_reading_that_no_power_flow_sees_is_no_crash():
     advisory = room.cycle()
     assert advisory.status == "no_advice"
     assert "bus" in advisory.reason
+
+
+@pytest.mark.parametrize("metering", ["loads", "heads", "amps"])
+def test_a_blackout_is_not_blamed_on_the_meters(metering):
+    room = ControlRoom(drawn(WEST), metering)
+    room.move("S-a", "S-e")
+    advisory = room.cycle()
+    assert advisory.status == "hold"
+    assert advisory.reason.endswith("; but there is no supply to 5 buses.")
+
+
+def test_a_contradiction_on_the_only_feeder_is_named_in_the_reason():
+    room = ControlRoom(drawn("S-a a-b b-c a:c"), "heads")
+    room.scale(0)
+    assert room.cycle().reason == (
+        "No advice on feeder S-a: the readings at branch S-a cannot be reconciled with the other "
+        "data."
+    )
+
+
+@pytest.mark.parametrize(
+    ("gen_kw", "more_meters", "is_guessed"),
+    [
+        (1000, [], True),
+        (100, [], False),
+        (1000, ["bus b gen_kw"], False),
+        (1000, [f"bus {bus} p_kw" for bus in "abcd"], False),
+    ],
+)
+def test_advice_that_rests_on_much_unmetered_generation_says_so(gen_kw, more_meters, is_guessed):
+    meters = ["branch S-a p_kw q_kvar", "branch S-e p_kw q_kvar", *more_meters]
+    advisory = ControlRoom(drawn(WEST, b={"gen_kw": gen_kw}), meters).cycle()
+    assert advisory.status == "reconfigure"
+    assert advisory.reason.endswith("the generation at 1 bus is only assumed.") == is_guessed
+    assert advisory.data.quality == ("degraded" if is_guessed else "good")
+
+
+def test_unmetered_load_on_a_busbar_alone_gives_no_advice():
+    network = drawn("S-a")
+    network = replace(network, branches=(replace(network.branches[0], kind="transformer"),))
+    assert "no usable meter" in ControlRoom(network, []).cycle().reason

@@ -16,6 +16,7 @@ class Coverage:
     """Each supplied bus's kind of load, weighed by its size. One at a source counts for none."""
 
     def __init__(self, allocation: Allocation) -> None:
+        self._allocation = allocation
         self._layout = layout = allocation.layout
         loads, zones = allocation.loads, allocation.zones
         counts = layout.supplied & ~np.array(layout.wiring.is_source)
@@ -54,3 +55,21 @@ class Coverage:
                 if round(assumed_pct, 6) > max(max_assumed_pct, _MOSTLY_PCT):
                     guessed.update(feeder)
         return guessed
+
+    def guessed_generation(self, max_assumed_pct: float) -> frozenset[int]:
+        """The unmetered generators of zones where they are past this share of the load.
+
+        A meter gives load less generation, so it settles the one only where the other is known.
+        """
+        allocation = self._allocation
+        free_kw = allocation.loads.free_generation.real * self._layout.supplied
+        free_kw[self._layout.wiring.sources] = 0.0
+        if not free_kw.any():
+            return frozenset()
+        is_unsettled = np.real(allocation.free_load) > 0
+        is_unsettled[UNMETERED] = True
+        generation_kw, load_kw = (
+            np.real(allocation.by_zone(kw)) for kw in (free_kw, self._weight_kw)
+        )
+        is_large = is_unsettled & (100 * generation_kw > max_assumed_pct * load_kw)
+        return frozenset(np.flatnonzero(is_large[allocation.zone_of] & (free_kw > 0)).tolist())

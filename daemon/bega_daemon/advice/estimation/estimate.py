@@ -38,6 +38,8 @@ class Estimate:
     """The switches that are suspended because of their feeders' meters."""
     excused: bool
     """Some feeder is not suspended, though its meters are in contradiction."""
+    guessed_generation: frozenset[int]
+    """The buses whose unmetered generation is large enough to mislead the advice."""
     suspended_buses: frozenset[int]
     suspension: str
     """Which feeders are suspended and why, to follow `No advice on`; empty if none is."""
@@ -88,12 +90,15 @@ def estimate(
     suspended = layout.switches_at(area) | switches.unknown
 
     failure = None
-    if coverage.shares(doubted).assumed_pct > advice.max_assumed_pct:
+    fed = set(np.flatnonzero(layout.supplied).tolist()) - layout.source_of.keys()
+    # With all the load dead or in doubt, it is not meters that are lacking.
+    has_load = fed.union(np.flatnonzero(coverage.assumed).tolist()) - doubted
+    if has_load and coverage.shares(doubted).assumed_pct > advice.max_assumed_pct:
         failure = (
             f"More than {advice.max_assumed_pct:g}% of the load has no usable meter"
             f"{' that tells the direction of flow' if allocation.ambiguous else ''}."
         )
-    elif heads and not set(np.flatnonzero(layout.supplied).tolist()) - area - {*layout.source_of}:
+    elif heads and fed <= area:
         failure = f"No advice on {suspension}."
 
     said = [*notes.on_contradictions(layout, found)]
@@ -113,6 +118,7 @@ def estimate(
         notes=tuple(said),
         contradicted=layout.switches_at(contradicted),
         excused=bool(pardoned),
+        guessed_generation=coverage.guessed_generation(advice.max_assumed_pct) - area,
         suspended_buses=frozenset(area),
         suspension=suspension,
         failure=failure,
