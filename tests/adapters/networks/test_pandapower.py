@@ -19,6 +19,8 @@ BASELINES_KW = dict(zip(GRIDS, (164.284, 946.462, 154.776, 247.849), strict=True
 
 
 def run(net):
+    if "tap_dependency_table" not in net.trafo:  # Its own mv_oberrhein lacks it, and it warns.
+        net.trafo["tap_dependency_table"] = False
     pp.runpp(net, numba=False, tolerance_mva=1e-9)
     tables = (net.res_line, net.res_trafo, net.res_impedance)
     in_switches = (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[net.switch.z_ohm > 0].sum()
