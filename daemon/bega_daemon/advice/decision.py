@@ -12,6 +12,7 @@ from bega_daemon.advice.relief import relieve
 from bega_daemon.advice.situation import Situation, saving_kw
 
 _CATCHING_UP = "the meters have yet to catch up with the switches"
+_CONFIRMING = "the readings have changed, and are being confirmed"
 
 
 def decide(situation: Situation, memory: Memory, basis: str, search: bool) -> Decision:
@@ -29,7 +30,7 @@ def decide(situation: Situation, memory: Memory, basis: str, search: bool) -> De
                 memory = with_trouble(memory, situation.now_s)
                 if memory.disturbed_s is not None:
                     passes = standing.status == "reconfigure"
-                    return Decision(standing if passes else _waiting(situation), memory)
+                    return Decision(standing if passes else _waiting(situation, memory), memory)
             if not stands:
                 memory = replace(memory, plan=None, former=plan, finding=None, troubled=False)
                 standing = None
@@ -38,7 +39,7 @@ def decide(situation: Situation, memory: Memory, basis: str, search: bool) -> De
                 return Decision(standing, replace(memory, candidates=(), finding=finding))
 
     if memory.disturbed_s is not None and _may_be_skewed(situation):
-        return Decision(standing or _waiting(situation), memory)
+        return Decision(standing or _waiting(situation, memory), memory)
     if situation.is_urgent(standing or situation.as_it_is):
         return relieve(situation, replace(memory, candidates=()), basis)
     if not standing and situation.as_it_is.status != "hold":
@@ -76,11 +77,14 @@ def _may_be_skewed(situation: Situation) -> bool:
     return seen.excused or bool(seen.shares.allocated_pct and not situation.loops)
 
 
-def _waiting(situation: Situation) -> Advisory:
-    present = situation.as_it_is
+def _waiting(situation: Situation, memory: Memory) -> Advisory:
+    present, why = situation.as_it_is, _CATCHING_UP if memory.just_moved else _CONFIRMING
     if present.status == "hold":
-        return replace(present, reason=f"Stay as you are for a moment: {_CATCHING_UP}.")
-    return Advisory(status="no_advice", reason=f"No advice for a moment: {_CATCHING_UP}.")
+        return replace(present, reason=f"Stay as you are for a moment: {why}.")
+    # This stands until the search for a way out has ended, which may take its whole time limit.
+    if present.before and present.before.violations:
+        why += "; a limit may be violated"
+    return Advisory(status="no_advice", reason=f"No advice for a moment: {why}.")
 
 
 def _economise(

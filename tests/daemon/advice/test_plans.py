@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from bega.cases import case
-from tests.daemon.advice.control_room import BAD, ControlRoom, moves, notes
+from tests.daemon.advice.control_room import BAD, ControlRoom, drawn, moves, notes
 
 
 @pytest.mark.parametrize("metering", ["loads", "amps"])
@@ -202,3 +202,14 @@ def test_a_reload_with_other_switches_starts_afresh():
     room.cycle()
     other.memory = room.memory
     assert other.cycle(search=False).after.loss_kw == pytest.approx(99.62, abs=0.01)
+
+
+def test_a_jump_in_load_is_not_blamed_on_switches_that_have_not_moved():
+    room = ControlRoom(drawn("S-a a-b b-c c-d S-e d:e"), "heads")
+    assert room.cycle().status == "reconfigure"
+    room.scale(3.9)
+    assert room.cycle().reason == (
+        "No advice for a moment: the readings have changed, and are being confirmed; "
+        "a limit may be violated."
+    )
+    assert room.cycle().status == "no_feasible"
