@@ -48,6 +48,8 @@ def read_bytes(path: Path | str) -> bytes:
                 "Check that it is the right file, or split it by area",
             )
         return path.read_bytes()
+    except InputError:  # a ValueError too
+        raise
     except FileNotFoundError:
         raise refusal(path, "there is no such file", "Check the path") from None
     except (OSError, ValueError) as error:

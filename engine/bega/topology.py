@@ -78,24 +78,6 @@ class Topology:
         )
 
     @cached_property
-    def feeder_of(self) -> Mapping[str, Feeder]:
-        """The feeder of each supplied bus but the sources."""
-        return {bus: feeder for feeder in self.feeders for bus in feeder.buses}
-
-    @cached_property
-    def fed_through(self) -> Mapping[str, str]:
-        """For each supplied bus but the sources, the next branch on a way to a source.
-
-        A bus comes after the one that feeds it.
-        """
-        buses, branches = self.network.buses, self.network.branches
-        return {
-            buses[bus].id: branches[branch].id
-            for tree in self._trees
-            for bus, branch in tree.via.items()
-        }
-
-    @cached_property
     def supplied(self) -> frozenset[str]:
         """The buses that a source reaches, sources included."""
         return frozenset(self._bus_ids(self._supplied))

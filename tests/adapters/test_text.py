@@ -71,3 +71,11 @@ def test_only_an_ordinary_file_within_the_limit_is_opened(tmp_path):
     for name, cause in (causes | {"x" * 5000: "cannot be read"}).items():
         with pytest.raises(InputError, match=cause):
             read_text(tmp_path / name)
+
+
+def test_a_folder_in_place_of_a_file_is_one_plain_problem(tmp_path):
+    with pytest.raises(InputError) as caught:
+        read_text(tmp_path)
+    assert [problem.message for problem in caught.value.problems] == [
+        "this is not an ordinary file"
+    ]

@@ -14,8 +14,7 @@ def test_feeders_are_what_stays_connected_without_the_sources():
         (("A-3",), ("3",)),
         (("B-4",), ("4",)),
     ]
-    assert topology.fed_through == {"1": "A-1", "2": "1-2", "3": "A-3", "4": "B-4"}
-    assert topology.feeder_of["2"].branches == ("A-1", "1-2")
+    assert topology.feeders[0].branches == ("A-1", "1-2")
     assert topology.supplied == {"A", "B", "1", "2", "3", "4"}
     assert not topology.loops and not topology.dead_sections
 
@@ -29,8 +28,7 @@ def test_a_dead_section_has_its_buses_branches_and_the_switches_around_it():
 def test_a_line_is_live_from_one_end_and_dead_when_open_at_both():
     network = with_end_switches(sketch("A-1 A-2 1-2"), "1-2")
     one_end = Topology(network, {"1-2:to"})
-    assert one_end.feeder_of["1"].branches == ("A-1", "1-2")
-    assert one_end.feeder_of["2"].branches == ("A-2",)
+    assert [feeder.branches for feeder in one_end.feeders] == [("A-1", "1-2"), ("A-2",)]
     assert not one_end.dead_sections
     both = Topology(network, {"1-2:from", "1-2:to"})
     assert both.dead_sections == (DeadSection((), ("1-2",), ("1-2:from", "1-2:to")),)

@@ -26,7 +26,10 @@ def decide(situation: Situation, memory: Memory, basis: str, search: bool) -> De
         if all(situation.may_move(switch) for _, switch in progress.remaining):
             standing = situation.check(progress.remaining, progress.just_closed)
             stands = _stands(situation, plan, progress, standing)
-            if not stands and (situation.seen.shares.allocated_pct or situation.seen.excused):
+            # Meters may be a poll out of step; a lowered limit on operations is no such doubt.
+            is_allowed = progress.done or len(plan.steps) <= situation.advice.max_operations
+            is_metered = situation.seen.shares.allocated_pct or situation.seen.excused
+            if not stands and is_metered and is_allowed:
                 memory = with_trouble(memory, situation.now_s)
                 if memory.disturbed_s is not None:
                     passes = standing.status == "reconfigure"

@@ -159,3 +159,11 @@ def test_dismissing_the_way_out_of_a_violation_is_no_all_clear():
 def test_a_limit_too_small_for_one_pair_is_given_as_the_reason():
     reason = ControlRoom("ieee16", max_operations=1).cycle().reason
     assert reason == "Stay as you are: moving load takes 2 operations, and the limit is 1."
+
+
+@pytest.mark.parametrize("metering", ["loads", "heads"])
+def test_a_lowered_limit_on_operations_ends_a_longer_plan_at_once(metering):
+    room = ControlRoom("ieee16", metering)
+    assert len(room.cycle().steps) == 4
+    room.advice = room.advice.model_copy(update={"max_operations": 2})
+    assert len(room.cycle().steps) == 2
