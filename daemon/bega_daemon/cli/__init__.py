@@ -66,6 +66,8 @@ for _module, _names in _COMMANDS.items():
 
 def main() -> None:
     """Run the command line; bad input exits with status 2."""
+    # No command needs scipy, but where it is installed numba would spend a while importing it.
+    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
     try:
         try:
             app(prog_name="bega")
