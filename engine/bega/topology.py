@@ -1,6 +1,6 @@
 """What a switch state supplies, what it leaves dead and where it has loops, in the user's ids."""
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 from functools import cached_property
 
