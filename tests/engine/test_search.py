@@ -50,9 +50,13 @@ def test_exhaustive_equals_brute_force(seed):
     assert count_configurations(network) == len(radial_states(network))
 
 
-@pytest.mark.parametrize("seed", range(80))
-def test_hybrid_without_its_proof_equals_exhaustive(seed):
-    network, limits, rules = random_problem(seed, buses=26, ties=5)
+# In the last three, a descent under a mild penalty leads away from the best state.
+@pytest.mark.parametrize(
+    ("seed", "buses", "ties"),
+    [*((seed, 26, 5) for seed in range(80)), (1699, 40, 6), (1837, 26, 5), (1860, 26, 5)],
+)
+def test_hybrid_without_its_proof_equals_exhaustive(seed, buses, ties):
+    network, limits, rules = random_problem(seed, buses=buses, ties=ties)
     exact = search(network, limits=limits, rules=rules, method="exhaustive")
     found = search(network, limits=limits, rules=rules, seed=seed, prove=False)
     assert not found.proven

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from bega.kernels.jit import entry, inner
 from bega.kernels.layout import Grid, Indices, Records, record
-from bega.kernels.refine import descend, exchange_best
-from bega.kernels.sweep import NOT_CONVERGED
+from bega.kernels.rearing import rear
+from bega.kernels.refine import exchange_best
 from bega.kernels.tree import CALL_WORK, Tree, loop_edge, trace
 from bega.kernels.trial import (
     Hive,
@@ -16,7 +16,6 @@ from bega.kernels.trial import (
     keep,
     move,
     scores,
-    settle,
     touch,
     touch_loop,
     undo,
@@ -36,7 +35,6 @@ BROOD = record(
 
 Flags = NDArray[np.bool_]
 
-_NEAR = 0.002  # a child within this share of the queen's loss is worth a careful descent
 _FEW_NODES = 200
 _GAIN_THAT_COUNTS = 1e-9
 
@@ -93,59 +91,6 @@ def _is_tight(hive: Hive) -> bool:
         if saved["violation"] > 0 or hive.zone_notes[saved["hub"]]["tight"]:
             return True
     return False
-
-
-@inner
-def _is_new(tree: Tree, hive: Hive) -> bool:
-    fingerprint = tree.tally[0]["fingerprint"]
-    at = fingerprint % np.uint64(len(hive.seen))
-    if fingerprint == hive.trial[0]["fingerprint"] or hive.seen[at] == fingerprint:
-        return False
-    hive.seen[at] = fingerprint
-    return True
-
-
-@inner
-def _rear(grid: Grid, tree: Tree, hive: Hive, quick: bool, whole: bool) -> bool:
-    """Refine a child within the cap on operations. False if it turns out to be one met before."""
-    tally = tree.tally[0]
-    tally["evaluations"] += 1
-    if quick:
-        descend(grid, tree, hive, False)
-    if tally["closings"] > tally["max_closings"]:
-        while tally["closings"] > tally["max_closings"]:
-            exchange_best(grid, tree, hive, -1, not quick)
-        if quick:
-            descend(grid, tree, hive, False)
-    if not (_is_new(tree, hive) or whole):
-        return False
-    settle(grid, tree, hive, whole)
-    violation, cost, was_violation, was_cost = scores(tree, hive)
-    promising = violation < NOT_CONVERGED and cost < was_cost * (1 + _NEAR)
-    if promising and violation > 0:
-        for at in range(hive.trial[0]["zones"]):
-            hub = hive.saved_zones[at]["hub"]
-            hive.zone_notes[hub]["tight"] |= tree.zones[hub]["violation"] > 0
-    if promising or was_violation > 0 or (not quick and violation < NOT_CONVERGED):
-        descend(grid, tree, hive, True)
-        _repair(grid, tree, hive)
-    return True
-
-
-@inner
-def _repair(grid: Grid, tree: Tree, hive: Hive) -> None:
-    """Where a penalty was too mild to meet the limits, insist on them, if the child may yet win."""
-    violation, cost, was_violation, was_cost = scores(tree, hive)
-    penalty = hive.trial[0]["penalty"]
-    may_win = was_violation > 0 or cost + penalty * violation < was_cost
-    if penalty > 0 and violation > 0 and may_win:
-        hive.trial[0]["penalty"] = 0.0
-        tree.tally[0]["clock"] += 1
-        for at in range(hive.trial[0]["zones"]):
-            zone = tree.zones[hive.saved_zones[at]["hub"]]
-            if zone["violation"] > 0:
-                zone["changed"] = tree.tally[0]["clock"]
-        descend(grid, tree, hive, True)
 
 
 @inner
@@ -216,16 +161,17 @@ def mate(
             _take_whole(grid, tree, hive, drone, quick)
         else:
             _conceive(grid, tree, hive, slot, drone, movable)
-            # Some children skip the quick descent, lest its estimate hide a state for good. On
+            # Some children do without estimates, lest these hide a state for good. On
             # large feeders that costs too much, and one edge's shunts matter less.
             quick = below(hive.trial, 16) > 0 or hive.trial[0]["places"] > _FEW_NODES
+            hive.trial[0]["screened"] = quick
             if _is_tight(hive):
                 # Good states lie on the limits, and are often best reached from just outside. No
                 # one penalty suits every limit, so each child draws its own.
                 share = 0.1 * (1 << below(hive.trial, 12))
                 hive.trial[0]["penalty"] = share * hive.saved_zones[0]["loss"]
-                quick = below(hive.trial, 4) > 0
-        if _rear(grid, tree, hive, quick, whole):
+                quick = below(hive.trial, 16) > 0
+        if rear(grid, tree, hive, quick, whole):
             _judge(grid, tree, hive, brood, runner_up)
         else:
             undo(grid.edges, tree, hive)

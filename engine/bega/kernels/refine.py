@@ -4,7 +4,8 @@ import math
 
 from bega.kernels.jit import inner
 from bega.kernels.layout import Grid, Record, Records
-from bega.kernels.sweep import scaled, squared
+from bega.kernels.strain import chart, strain, survey
+from bega.kernels.sweep import NOT_CONVERGED, scaled, squared
 from bega.kernels.tree import Tree, evaluate, exchange_for, loop_edge, trace
 from bega.kernels.trial import COST_NOISE, Hive, below, better, mark_checked, move, touch_loop
 
@@ -46,32 +47,20 @@ def price(edges: Records, tree: Tree, slot: int) -> None:
 
 
 @inner
-def _overload(edge: Record, current: complex) -> float:
-    loading = squared(current) / min(edge["max_a"], edge["max_b"]) ** 2
-    return math.sqrt(loading) - 1 if loading > 1 else 0.0
-
-
-@inner
-def _price_overloads(edges: Records, tree: Tree, slot: int, penalty: float) -> None:
-    """Add to the priced loop the overloads that each exchange would make or relieve."""
-    places, loop, lengths = tree.places, tree.loop, tree.tally[0]["lengths"]
-    for rated_side in range(2):
-        for rated_at in range(-1 + rated_side, lengths[rated_side]):  # -1 is the tie
-            edge, current = edges[tree.ties[slot]], 0j
-            if rated_at >= 0:
-                place = places[loop[rated_side, rated_at]["node"]]
-                edge, current = edges[place["edge"]], place["current"]
-            if edge["plain"]:
-                continue
-            before = _overload(edge, current)
-            for side in range(2):
-                for at in range(lengths[side]):
-                    moved = places[loop[side, at]["node"]]["current"]
-                    after = _overload(
-                        edge, current - moved if side == rated_side else current + moved
-                    )
-                    loop[side, at]["change"] += penalty * (after - before)
-            tree.tally[0]["work"] += lengths[0] + lengths[1]
+def _price_limits(grid: Grid, tree: Tree, hive: Hive, slot: int) -> None:
+    """Add to the priced loop the penalty for what each exchange would violate or relieve."""
+    tie, penalty = grid.edges[tree.ties[slot]], hive.trial[0]["penalty"]
+    hubs = tree.tally[0]["zones"]
+    may_pay = _cheapest(tree, slot, _room(tree))[0] < -COST_NOISE
+    if not (may_pay or survey(grid, tree, hive, hubs[0]) or survey(grid, tree, hive, hubs[1])):
+        return
+    chart(grid, tree, hive, slot)
+    relief = penalty * strain(tree, hive, tie, 0, -1, 0.0)
+    for side in range(2):
+        for at in range(tree.tally[0]["lengths"][side]):
+            entry = tree.loop[side, at]
+            if entry["change"] < relief:  # or else it cannot pay
+                entry["change"] += penalty * strain(tree, hive, tie, side, at, 0.0) - relief
 
 
 @inner
@@ -108,7 +97,7 @@ def _is_due(tree: Tree, hive: Hive, slot: int) -> bool:
 @inner
 def _improve_quickly(grid: Grid, tree: Tree, hive: Hive, slot: int) -> bool:
     if hive.trial[0]["penalty"] > 0:
-        _price_overloads(grid.edges, tree, slot, hive.trial[0]["penalty"])
+        _price_limits(grid, tree, hive, slot)
     change, side, at = _cheapest(tree, slot, _room(tree))
     # The queen's own ties were placed by AC flows. To move them on a doubtful estimate would
     # spread every trial across the network.
@@ -146,14 +135,28 @@ def _improve_carefully(grid: Grid, tree: Tree, hive: Hive, slot: int) -> bool:
         best_violation += tree.zones[hubs[side]]["violation"]
         best_cost += tree.zones[hubs[side]]["loss"]
     violated, best_side, best_at = best_violation > 0, -1, 0
+    tight = violated or hive.zone_notes[hubs[0]]["tight"] or hive.zone_notes[hubs[1]]["tight"]
+    screened = tight and hive.trial[0]["screened"] and best_violation < NOT_CONVERGED
+    strained = -1.0  # until the loop is charted
     for side in range(2):
         for at in range(tally["lengths"][side]):
             entry, edge = tree.loop[side, at], loop_edge(tree, side, at)
             if entry["change"] == math.inf or _closings(tree, slot, edge) > room:
                 continue
             unpriced = _unpriced(grid.edges[edge]) + _unpriced(grid.edges[tie])
-            if not violated and entry["change"] >= _DOUBT * entry["scale"] + unpriced:
+            least_rise = entry["change"] - _DOUBT * entry["scale"] - unpriced
+            if not violated and least_rise >= 0:
                 continue
+            if screened:
+                if strained < 0:
+                    chart(grid, tree, hive, slot)
+                    strained = strain(tree, hive, grid.edges[tie], 0, -1, 0.0)
+                more = strain(tree, hive, grid.edges[tie], side, at, _DOUBT) - strained
+                in_vain = least_rise + penalty * more >= 0
+                if more > 0 and (in_vain or penalty == 0):
+                    break
+                if in_vain and (penalty > 0 or more == 0):
+                    continue
             # A flow reads only the edges' states, so the tree can stay as it is.
             _swap_states(grid.edges, tie, edge)
             violation, cost = _loop_score(grid, tree, False)
@@ -186,7 +189,7 @@ def _swap_states(edges: Records, first: int, second: int) -> None:
 def descend(grid: Grid, tree: Tree, hive: Hive, careful: bool) -> None:
     """Exchange on the trial's loops until none improves.
 
-    The quick way leaves the zones' scores out of date, and knows ratings but not voltages. The
+    The quick way leaves the zones' scores out of date, and heeds limits only under a penalty. The
     careful way needs them settled, and keeps them so.
     """
     trial = hive.trial[0]

@@ -16,13 +16,32 @@ SLOT = record(
     edge="i4",  # the queen's tie
     idle="i4",  # children bred from it since the queen last improved nearby
 )
-ZONE_NOTE = record(joined="i8", tight="?")  # tight: a limit has been seen to bind in it
+ZONE_NOTE = record(
+    joined="i8",
+    surveyed="i8",  # when its margins were worked out
+    strained="?",  # it was then outside a limit
+    tight="?",  # a limit has been seen to bind in it
+)
+# By how much voltages lie under and over their limits: negative within them.
+MARGIN = record(v="c16", v_pu="f8", under="f8", over="f8")  # the worst at or below a node
+STOP = record(  # a node on a loop, with the edge above it
+    z="c16",  # from the top of the loop
+    current="c16",
+    along="c16",  # turns its voltage to the real axis
+    size="f8",  # no less than |z|
+    rating="f8",
+    under="f8",  # the worst at it, or hanging from it beside the loop
+    over="f8",
+)
 SAVED_PLACE = record(current="c16", node="i4", parent="i4", edge="i4")
 SAVED_ZONE = record(violation="f8", loss="f8", hub="i4")
 TRIAL = record(
     number="i8",
     random="u8",
     penalty="f8",  # if positive, the cost of a unit of violation, in place of ranking by it
+    screened="?",  # AC flows are spared where an estimate shows that the limits push back
+    gap="c16",  # the voltage across the charted loop's tie
+    loop_z="c16",
     open_cost="f8",
     fingerprint="u8",
     closings="i8",
@@ -44,6 +63,8 @@ class Hive(NamedTuple):
     zone_notes: Records
     saved_places: Records
     saved_zones: Records
+    margins: Records
+    stops: Records
     joined_slots: Indices
     """The slots that end in a touched zone: the only ones whose loops can have changed."""
     seen: NDArray[np.uint64]
@@ -58,6 +79,8 @@ def new_hive(nodes: int, hubs: int, loops: int) -> Hive:
         zone_notes=np.zeros(hubs, ZONE_NOTE),
         saved_places=np.zeros(nodes, SAVED_PLACE),
         saved_zones=np.zeros(hubs, SAVED_ZONE),
+        margins=np.zeros(nodes, MARGIN),
+        stops=np.zeros((2, nodes), STOP),
         joined_slots=np.zeros(loops, np.int32),
         seen=np.zeros(1 << 14, np.uint64),
     )
@@ -89,7 +112,7 @@ def begin(tree: Tree, hive: Hive) -> None:
     """Start a trial from the queen."""
     trial, tally = hive.trial[0], tree.tally[0]
     trial["number"] += 1
-    trial["penalty"] = 0.0
+    trial["penalty"], trial["screened"] = 0.0, True
     trial["places"] = trial["zones"] = trial["ties"] = 0
     trial["open_cost"], tally["open_cost"] = tally["open_cost"], 0.0  # small sums stay exact
     trial["fingerprint"], trial["closings"] = tally["fingerprint"], tally["closings"]
@@ -154,10 +177,11 @@ def mark_checked(tree: Tree, hive: Hive, slot: int) -> None:
 
 
 @inner
-def settle(grid: Grid, tree: Tree, hive: Hive, everywhere: bool) -> None:
+def settle(grid: Grid, tree: Tree, hive: Hive, since: int) -> None:
     """Solve the zones that differ from the queen's, and leave only their loops to be checked.
 
-    A descent takes most of a child's changes back, so these are far fewer than those touched.
+    A descent takes most of a child's changes back, so these are far fewer than those touched. Zones
+    changed after `since` are solved in any case, as their scores may no longer be the queen's.
     """
     trial, tally = hive.trial[0], tree.tally[0]
     for at in range(trial["ties"]):
@@ -169,7 +193,9 @@ def settle(grid: Grid, tree: Tree, hive: Hive, everywhere: bool) -> None:
         saved = hive.saved_places[at]
         node = saved["node"]
         hub = node if saved["parent"] < 0 else hub
-        if tree.places[node]["edge"] != saved["edge"] or (everywhere and node == hub):
+        if tree.places[node]["edge"] != saved["edge"] or (
+            node == hub and tree.zones[hub]["changed"] > since
+        ):
             while tree.places[node]["parent"] >= 0:
                 node = tree.places[node]["parent"]
             tree.zones[hub]["changed"] = tree.zones[node]["changed"] = tally["clock"]
@@ -216,5 +242,6 @@ def undo(edges: Records, tree: Tree, hive: Hive) -> None:
         saved = hive.saved_zones[at]
         zone = tree.zones[saved["hub"]]
         zone["violation"], zone["loss"] = saved["violation"], saved["loss"]
+        hive.zone_notes[saved["hub"]]["surveyed"] = 0
     tally["open_cost"], tally["fingerprint"] = trial["open_cost"], trial["fingerprint"]
     tally["closings"] = trial["closings"]
