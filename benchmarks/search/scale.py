@@ -3,6 +3,7 @@
 import multiprocessing
 import random
 import resource
+import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -15,6 +16,7 @@ from benchmarks.search.common import references, row, seconds_to_reach, verdict
 
 NAME = "reds10560"
 TIES_BETWEEN_COPIES = 10
+SEEDS = 5  # the time to a given loss varies threefold between seeds
 
 
 def tied(network, copies):
@@ -46,7 +48,9 @@ def measure(folder, copies):
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     # The ties between copies may allow better than the copies' own best.
     best_kw = min(advisory.after.loss_kw, copies * references(folder)[NAME]["best_loss_kw"])
-    near_s = seconds_to_reach(network, best_kw * 1.0001, seed=0)
+    near_s = statistics.median(
+        seconds_to_reach(network, best_kw * 1.0001, seed) for seed in range(SEEDS)
+    )
     return advisory.after.loss_kw, near_s, advisory.search.seconds, whole_s, peak_mb
 
 
@@ -59,4 +63,5 @@ def tied_copies(folder, _seeds):
             results.append(pool.submit(measure, folder, copies).result())
         row(copies, *(f"{figure:.2f}" for figure in results[-1]))
     ratios = [ten / one for one, ten in zip(*results, strict=True)]
-    row("ratio", *(f"{r:.1f}" for r in ratios), verdict(max(ratios) <= 15 and results[0][-1] < 600))
+    row("ratio", *(f"{ratio:.1f} {verdict(ratio <= 15)}" for ratio in ratios))
+    row("one copy under 600 MB", verdict(results[0][-1] < 600))

@@ -27,13 +27,15 @@ def normally_parallel(network: Network) -> frozenset[int]:
                 reached += coupled[bus]
 
     plant = [at for at, branch in closed.items() if branch.kind != "line"]
-    lines: dict[tuple[str, str], list[int]] = {}
+    first_line: dict[tuple[str, str], int] = {}
+    twins: set[int] = set()
     for at, branch in closed.items():
         if branch.kind == "line":
             a = busbar.get(branch.from_bus, branch.from_bus)
             b = busbar.get(branch.to_bus, branch.to_bus)
-            lines.setdefault((a, b) if a < b else (b, a), []).append(at)
-    plant += (line for twins in lines.values() if len(twins) > 1 for line in twins)
+            if (twin := first_line.setdefault((a, b) if a < b else (b, a), at)) != at:
+                twins |= {twin, at}
+    plant += twins
 
     links: dict[int, list[tuple[int, int]]] = {}
     for at in plant:

@@ -4,6 +4,7 @@ from collections.abc import Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bega.circuit.sets import DisjointSets
 from bega.network import Network
 
 
@@ -32,10 +33,11 @@ class Wiring:
 def wire_up(network: Network, opened: Set[str], movable: Set[str]) -> Wiring:
     """Leave out what is dead, and switches that are open for good."""
     switches = network.switches
-    breaks: dict[str, list[int]] = {}
+    # Tuples, because a list for each branch would set off full garbage collections.
+    breaks: dict[str, tuple[int, ...]] = {}
     for index, switch in enumerate(switches):
         if switch.id in movable or switch.id in opened:
-            breaks.setdefault(switch.branch, []).append(index)
+            breaks[switch.branch] = (*breaks.get(switch.branch, ()), index)
 
     bus_index = network.bus_index
     vertices = len(network.buses)
@@ -78,15 +80,9 @@ def wire_up(network: Network, opened: Set[str], movable: Set[str]) -> Wiring:
 
 
 def _reach(vertices: int, sources: list[int], wires: list[Wire]) -> list[bool]:
-    neighbours: list[list[int]] = [[] for _ in range(vertices)]
+    joined = DisjointSets(vertices)
     for a, b, _, _, closed in wires:
         if closed:
-            neighbours[a].append(b)
-            neighbours[b].append(a)
-    reached = [False] * vertices
-    queue = list(sources)
-    for vertex in queue:
-        if not reached[vertex]:
-            reached[vertex] = True
-            queue.extend(neighbours[vertex])
-    return reached
+            joined.join(a, b)
+    fed = {joined.find(source) for source in sources}
+    return [joined.find(vertex) in fed for vertex in range(vertices)]
