@@ -2,11 +2,11 @@
 
 import multiprocessing
 import random
-import resource
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 from bega import Budget, Switch, solve
 from bega.kernels import warm_up
@@ -39,13 +39,19 @@ def tied(network, copies):
     )
 
 
+def own_peak_mb():
+    """Not getrusage's figure, which a child process inherits from its parent."""
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
 def measure(folder, copies):
     warm_up()
     network = tied(read_network(folder / NAME), copies)
     started_s = time.perf_counter()
     advisory = solve(network, budget=Budget(clock=time.perf_counter))
     whole_s = time.perf_counter() - started_s
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak_mb = own_peak_mb()
     # The ties between copies may allow better than the copies' own best.
     best_kw = min(advisory.after.loss_kw, copies * references(folder)[NAME]["best_loss_kw"])
     near_s = statistics.median(

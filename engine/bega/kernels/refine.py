@@ -10,6 +10,8 @@ from bega.kernels.tree import Tree, evaluate, exchange_for, loop_edge, trace
 from bega.kernels.trial import COST_NOISE, Hive, below, better, mark_checked, move, touch_loop
 
 _MAX_PASSES = 40
+# Keeps the cost of a child from growing with the network. At 12, good children are cut short.
+_REACH_ZONES = 32
 # One descent must not overrun a deadline by much. Later children carry on where it stopped.
 _CAREFUL_WORK = 2_000_000
 _QUICK_WORK = 30_000_000
@@ -92,6 +94,14 @@ def _is_due(tree: Tree, hive: Hive, slot: int) -> bool:
     note = hive.slots[slot]
     changed = max(tree.zones[note["zones"][0]]["changed"], tree.zones[note["zones"][1]]["changed"])
     return bool(note["checked"] < changed)
+
+
+@inner
+def _is_in_reach(tree: Tree, hive: Hive) -> bool:
+    """Whether an exchange on the traced loop keeps the trial within its reach."""
+    trial, hubs = hive.trial[0], tree.tally[0]["zones"]
+    joined = min(hive.zone_notes[hubs[0]]["joined"], hive.zone_notes[hubs[1]]["joined"])
+    return bool(trial["zones"] < _REACH_ZONES or joined == trial["number"])
 
 
 @inner
@@ -203,10 +213,11 @@ def descend(grid: Grid, tree: Tree, hive: Hive, careful: bool) -> None:
             if not _is_due(tree, hive, slot):
                 continue
             price(grid.edges, tree, slot)
-            if careful:
-                improved |= _improve_carefully(grid, tree, hive, slot)
-            else:
-                improved |= _improve_quickly(grid, tree, hive, slot)
+            if _is_in_reach(tree, hive):
+                if careful:
+                    improved |= _improve_carefully(grid, tree, hive, slot)
+                else:
+                    improved |= _improve_quickly(grid, tree, hive, slot)
             mark_checked(tree, hive, slot)
         if not improved:
             return
