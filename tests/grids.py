@@ -2,6 +2,7 @@
 
 import fcntl
 import tempfile
+import warnings
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -44,7 +45,9 @@ def _build(name):
     if name == "cigre_mv":
         return networks.create_cigre_network_mv(with_der="pv_wind")
     if name == "mv_oberrhein":
-        return networks.mv_oberrhein()
+        with warnings.catch_warnings():  # It runs a power flow on data that it finds outdated.
+            warnings.filterwarnings("ignore", "tap_dependency_table", DeprecationWarning)
+            return networks.mv_oberrhein()
     import simbench
 
     net = simbench.get_simbench_net(name)

@@ -1,6 +1,5 @@
 """How time and memory grow with the network."""
 
-import multiprocessing
 import random
 import statistics
 import time
@@ -63,11 +62,14 @@ def measure(folder, copies):
 def tied_copies(folder, _seeds):
     """Ten tied copies of reds10560 against one, each in a new process"""
     row("copies", "kW", "s to 0.01%", "s to converge", "s with check and plan", "peak MB")
-    results = []
-    for copies in (1, 10):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            results.append(pool.submit(measure, folder, copies).result())
-        row(copies, *(f"{figure:.2f}" for figure in results[-1]))
+    # One copy is measured again and again beside the ten, as the machine's speed drifts.
+    with ProcessPoolExecutor(2, max_tasks_per_child=1) as pool:
+        large, small = pool.submit(measure, folder, 10), []
+        while not (small and large.done()):
+            small.append(pool.submit(measure, folder, 1).result())
+    results = [list(map(statistics.median, zip(*small, strict=True))), large.result()]
+    for copies, figures in zip((1, 10), results, strict=True):
+        row(copies, *(f"{figure:.2f}" for figure in figures))
     ratios = [ten / one for one, ten in zip(*results, strict=True)]
     row("ratio", *(f"{ratio:.1f} {verdict(ratio <= 15)}" for ratio in ratios))
     row("one copy under 600 MB", verdict(results[0][-1] < 600))
