@@ -18,7 +18,7 @@ from bega_daemon.cli import app
 from tests.support import BEGA, bega, free_port, wait_for
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def page(name):
@@ -30,7 +30,7 @@ def blocks(text, language):
 
 
 def test_the_library_examples_print_what_is_shown(capsys):
-    text = page("library.md")
+    text = page("reference/library.md")
     examples = list(zip(blocks(text, "python"), blocks(text, "text"), strict=True))
     assert examples
     for code, output in examples:
@@ -39,7 +39,7 @@ def test_the_library_examples_print_what_is_shown(capsys):
 
 
 def test_every_public_name_and_command_is_listed():
-    reference = page("library.md").partition("## Reference")[2]
+    reference = page("reference/library.md").partition("## Reference")[2]
     for name in engine.__all__:
         assert getattr(engine, name).__name__ == name
         assert re.search(rf"`{name}\b", reference), name
@@ -74,7 +74,7 @@ def test_links_lead_somewhere(path):
 
 
 def test_getting_started_leads_from_a_pandapower_file_to_advice(tmp_path):
-    lines = "".join(blocks(page("getting-started.md"), "sh")[1:]).splitlines()
+    lines = "".join(blocks(page("commissioning/site.md"), "sh")[1:]).splitlines()
     http_port = free_port()
     ports = [f"--http-port={http_port}", "--opcua-port=0", "--modbus-port=0"]
 

@@ -1,6 +1,6 @@
 """Distribution network reconfiguration: model, power flow, search and switching plans.
 
-The names here are the public ones; see docs/library.md.
+The names here are the public ones; see docs/reference/library.md.
 """
 
 from importlib import import_module

@@ -27,7 +27,7 @@ def test_a_unit_has_no_warning_and_is_as_hardened_as_the_manual_says(name):
 
     report = analyse("security", "--offline=true", unit).stdout
     score = float(re.search(r"exposure level for \S+ ([\d.]+)", report)[1])
-    page = (ROOT / "docs/operations.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/commissioning/service.md").read_text(encoding="utf-8")
     stated = float(re.search(rf"\| `{name}` \|.*\| ([\d.]+) \|", page)[1])
     # The weights differ a little between versions of systemd.
     assert score == pytest.approx(stated, abs=0.25)

@@ -1,6 +1,6 @@
 """The states of a published plan, and all that takes it from one to another.
 
-docs/advice.md draws `TRANSITIONS`, and a test holds the drawing to it.
+docs/reference/advice.md draws `TRANSITIONS`, and a test holds the drawing to it.
 """
 
 from dataclasses import dataclass, replace

@@ -1,6 +1,6 @@
 """Regulators and voltage-holding generators, settled by repeated power flows.
 
-power-grid-model solves each trial; docs/substation.md gives the rules that choose the next.
+power-grid-model solves each trial; docs/reference/substation.md says how the next is chosen.
 """
 
 import math

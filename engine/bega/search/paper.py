@@ -1,4 +1,7 @@
-"""The algorithm of Wang, Ma, Zhou and Li (2010). docs/method.md says where we fill its gaps."""
+"""The algorithm of Wang, Ma, Zhou and Li (2010).
+
+docs/contributor/method.md says where we fill its gaps.
+"""
 
 import heapq
 from collections.abc import Iterator, Sequence

@@ -12,7 +12,7 @@ from bega.errors import InputError
 from bega.flow import power_flow
 from bega_adapters.networks import read_network
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "networks.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/reference/networks.md").read_text("utf-8")
 CIM = "http://iec.ch/TC57/2013/CIM-schema-cim16#"
 # A ring at 10 kV that loses 76.73 kW with its last line open.
 LOADS_MW = {"A": (0.6, 0.2), "B": (0.4, 0.1), "C": (1.1, 0.2)}
@@ -152,7 +152,7 @@ def write_vision(path):
 def test_the_recipe_that_the_refusal_names_works(tmp_path, monkeypatch, file, write, word, tie):
     monkeypatch.chdir(tmp_path)
     write(file)
-    with pytest.raises(InputError, match=f"{word}.*docs/networks.md"):
+    with pytest.raises(InputError, match=f"{word}.*docs/reference/networks.md"):
         read_network(file)
     network = follow_recipe(word.replace("-", "_"))
     assert power_flow(network).loss_kw == pytest.approx(76.73, abs=0.01)

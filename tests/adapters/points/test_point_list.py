@@ -23,7 +23,7 @@ SOURCES = {
     "line": SourceSettings(url="modbus+rtutcp://127.0.0.1:5020", frozen_after_s=20),
     "hq": SourceSettings(url="opc.tcp://127.0.0.1:4840"),
 }
-MANUAL = (Path(__file__).parents[3] / "docs/points.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/commissioning/points.md").read_text(encoding="utf-8")
 EXAMPLE = MANUAL.split("```csv\n")[1].split("```")[0]
 LOAD = {"source": "north", "address": "input:0", "bus": "50", "quantity": "p_kw", "type": "int16"}
 BREAKER = {"source": "north", "address": "coil:0", "branch": "S1-2", "quantity": "closed"}

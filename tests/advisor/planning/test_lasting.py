@@ -168,7 +168,7 @@ def test_a_plan_goes_through_its_states():
 
 
 def test_the_manual_draws_every_transition():
-    manual = (Path(__file__).parents[3] / "docs/advice.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/advice.md").read_text(encoding="utf-8")
     arrows = re.findall(r"^ +(\w+) --> (\w+): (.+)$", manual, re.MULTILINE)
     groups = {"current": ("offered", "under_way", "withheld")}
     drawn_arrows = {

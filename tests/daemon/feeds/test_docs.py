@@ -17,7 +17,8 @@ from bega_daemon.site.feed_settings import FeedSettings
 from tests.daemon.feeds.published import NETWORK, publication
 
 DOCS = Path(__file__).parents[3] / "docs"
-FEEDS, SIMULATOR = ((DOCS / name).read_text("utf-8") for name in ("feeds.md", "simulator.md"))
+FEEDS = (DOCS / "reference/feeds.md").read_text("utf-8")
+SIMULATOR = (DOCS / "commissioning/simulator.md").read_text("utf-8")
 
 
 def examples(page, language):

@@ -26,7 +26,7 @@ from tests.daemon.local import local
 from tests.support import bega, require
 
 ROOT = Path(__file__).parents[3]
-PAGE = (ROOT / "docs/http.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/http.md").read_text(encoding="utf-8")
 RENAMED = {"S5-11": "../<b>开关 1?&#%2F</b>", "S10-14": ".."}
 NAMES = {"S4-5": "Mill Lane & 开关 #2", "S4-6": "Pole", "S6-7": "pole", "S8-9": "S4-5"}
 

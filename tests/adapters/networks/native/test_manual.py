@@ -7,7 +7,7 @@ from bega.errors import InputError
 from bega_adapters.networks import TableChoices, read_network
 from bega_adapters.networks.native.layout import TABLES
 
-MANUAL = (Path(__file__).parents[4] / "docs" / "networks.md").read_text()
+MANUAL = (Path(__file__).parents[4] / "docs/reference/networks.md").read_text()
 
 
 @pytest.mark.parametrize("table", TABLES)
