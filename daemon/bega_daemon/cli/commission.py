@@ -4,20 +4,27 @@ import json
 import os
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bega_adapters.protocols import ProtocolName
 from bega_daemon.cli.new_files import write_new
+from bega_daemon.cli.table_options import with_table_options
+
+if TYPE_CHECKING:
+    from bega_adapters.networks import TableChoices
 
 
+@with_table_options
 def init_command(
     network: Annotated[str, typer.Argument(help="A folder, a file or a bundled name.")],
     folder: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="Where to write site.toml and points.csv.")
     ] = Path(),
     protocol: Annotated[ProtocolName, typer.Option(help="How the field is read.")] = "modbus",
+    *,
+    choices: "TableChoices",
 ) -> None:
     """Write a commented site file, and a point list to fill in."""
     from bega.cases import CASES
@@ -26,14 +33,14 @@ def init_command(
     from bega_daemon.cli.commissioning.template import points_text, site_text
     from bega_daemon.cli.display import plain, stdout
 
-    model = read_network(network)
+    model = read_network(network, choices)
     if network not in CASES or Path(network).exists():
         network = os.path.relpath(Path(network).resolve(), folder.resolve())
     site, points, chosen = folder / "site.toml", folder / "points.csv", PROTOCOLS[protocol]
     table = points_text(model, chosen)
     write_new(
         {
-            site: site_text(network, chosen).encode(errors="replace"),
+            site: site_text(network, choices, chosen).encode(errors="replace"),
             # Without the mark, Excel reads UTF-8 as the local code page.
             points: table.encode("utf-8" if table.isascii() else "utf-8-sig", "replace"),
         }

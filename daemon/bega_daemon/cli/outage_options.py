@@ -14,7 +14,7 @@ from bega.errors import InputError, Problem
 from bega.network import Network
 from bega.restoration.document import Demand, Place
 from bega.rules import Limits, Rules
-from bega_daemon.cli.solve import found_ids
+from bega_daemon.cli.limit_options import read_limited
 from bega_daemon.cli.table_options import with_table_options
 
 if TYPE_CHECKING:
@@ -134,27 +134,20 @@ def _case(
 ) -> Case:
     from bega.check.arguments import require_sound
     from bega.restoration.demand import require_suitable
-    from bega_adapters.networks import read_network, yield_to_general_limits
 
-    model = read_network(network, choices)
-    model = yield_to_general_limits(model, v_min=v_min is not None, v_max=v_max is not None)
-    accepted, problems = found_ids(model.find_limited, accept or (), "cannot accept")
     limits = Limits(
-        accepted=accepted,
-        v_min_pu=_DEFAULTS.v_min_pu if v_min is None else v_min,
-        v_max_pu=_DEFAULTS.v_max_pu if v_max is None else v_max,
         max_loading_pct=max_loading,
         max_angle_deg=max_angle,
         max_pickup_pct=max_pickup,
         reach_margin=reach_margin,
     )
-    locked, unknown = found_ids(functools.partial(model.find, "switch"), lock or (), "cannot lock")
-    problems += unknown
     rules = Rules(
-        locked=locked,
         max_operations=max_operations,
         allow_manual=allow_manual,
         allow_high_voltage=allow_high_voltage,
+    )
+    model, limits, rules, problems = read_limited(
+        network, choices, limits, rules, v_min=v_min, v_max=v_max, accept=accept, lock=lock
     )
     demand = Demand(cold_load_factor=cold_load, generation_trips=generation_trips)
     for check in (

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 import typer
 
 from bega_adapters.protocols import ProtocolName
+from bega_daemon.cli.table_options import with_table_options
 
 if TYPE_CHECKING:
+    from bega_adapters.networks import TableChoices
     from bega_advisor.profiles import Profile
     from bega_simulator.simulator import Options
 
@@ -32,6 +34,7 @@ def _port(server: str) -> typer.models.OptionInfo:
     return option
 
 
+@with_table_options
 def simulate_command(
     network: Annotated[str, typer.Argument(help="A folder, a file, or ieee16, ieee33, ieee69.")],
     folder: _Folder = _FOLDER,
@@ -64,6 +67,8 @@ def simulate_command(
     http_port: Annotated[
         int, typer.Option(min=1, max=65535, help="For the daemon, in the site file.")
     ] = 8080,
+    *,
+    choices: "TableChoices",
 ) -> None:
     """Serve a network as a live field, and write a site for `bega run` to read it with."""
     from bega.kernels import warm_up
@@ -74,7 +79,7 @@ def simulate_command(
     from bega_daemon.site.settings import LogSettings
     from bega_simulator.simulator import Options
 
-    loads = load_profile(profile, read_network(network))
+    loads = load_profile(profile, read_network(network, choices))
     ports: dict[ProtocolName, int] = {"opcua": opcua_port, "modbus": modbus_port}
     if protocol != "both":
         ports |= {"iec104": iec104_port, "dnp3": dnp3_port}

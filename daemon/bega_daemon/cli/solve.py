@@ -4,9 +4,8 @@ import atexit
 import gc
 import json
 import time
-from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,6 +14,7 @@ from bega.advisory import Method, to_json
 from bega.budget import Budget
 from bega.errors import InputError, Problem
 from bega.rules import Limits, Rules
+from bega_daemon.cli.limit_options import read_limited
 from bega_daemon.cli.table_options import with_table_options
 
 if TYPE_CHECKING:
@@ -147,26 +147,12 @@ def solve_command(
     atexit.register(gc.freeze)
 
     from bega.check.arguments import require_sound
-    from bega_adapters.networks import read_network, yield_to_general_limits
 
     if operation_cost_kwh is not None and profile is None:
         message = "--operation-cost-kwh is a price in energy, and one moment has none"
         raise InputError([Problem(message, "Add --profile, or leave it out")])
-    model = read_network(network, choices)
-    model = yield_to_general_limits(model, v_min=v_min is not None, v_max=v_max is not None)
-    accepted, problems = found_ids(model.find_limited, accept or (), "cannot accept")
-    limits = Limits(
-        v_min_pu=_DEFAULTS.v_min_pu if v_min is None else v_min,
-        v_max_pu=_DEFAULTS.v_max_pu if v_max is None else v_max,
-        max_angle_deg=max_angle,
-        max_pickup_pct=max_pickup,
-        reach_margin=reach_margin,
-        accepted=accepted,
-    )
-    locked, unknown = found_ids(partial(model.find, "switch"), lock or (), "cannot lock")
-    problems += unknown
+    limits = Limits(max_angle_deg=max_angle, max_pickup_pct=max_pickup, reach_margin=reach_margin)
     rules = Rules(
-        locked=locked,
         max_operations=max_operations,
         allow_manual=allow_manual,
         allow_high_voltage=allow_high_voltage,
@@ -174,6 +160,9 @@ def solve_command(
         operation_cost_kwh=_OPERATION_COST_KWH
         if operation_cost_kwh is None
         else operation_cost_kwh,
+    )
+    model, limits, rules, problems = read_limited(
+        network, choices, limits, rules, v_min=v_min, v_max=v_max, accept=accept, lock=lock
     )
     # `solve` checks these too, but a slip of the finger should not wait for the compiler.
     try:
@@ -229,15 +218,3 @@ def solve_command(
     if advisory.status == "no_advice":
         display.stderr.print(display.plain(advisory.reason))
     raise typer.Exit(_EXIT_STATUS[advisory.status])
-
-
-def found_ids(
-    find: Callable[[str], str], texts: Iterable[str], cannot: str
-) -> tuple[frozenset[str], list[Problem]]:
-    ids, problems = set(), []
-    for text in texts:
-        try:
-            ids.add(find(text))
-        except InputError as error:
-            problems += [replace(p, message=f"{cannot}: {p.message}") for p in error.problems]
-    return frozenset(ids), problems

@@ -194,6 +194,19 @@ def test_init_writes_a_site_that_loads_once_filled_in(tmp_path, protocol, addres
     assert (points.read_text(), site.exists()) == (filled, False)
 
 
+def test_init_hands_the_flags_for_tables_on_to_the_site(tmp_path):
+    (network := tmp_path / "feeder.csv").write_text(
+        'id,from,to,"R ""a""",x_ohm,p_kw\nA,1,2,1,1,100\nB,2,3,1,1,80\nC,1,3,1,1,0\n'
+    )
+    flags = "--kv", 11, "--source", "1=1.02", "--tie", "C", "--power-factor", 0.8
+    assert run("init", network, tmp_path, *flags, "--column", 'R "a"=r_ohm').exit_code == 0
+    (tmp_path / "points.csv").write_text("source,address,switch,quantity\nscada,coil:0,A,closed\n")
+    read = load_site(tmp_path / "site.toml").network
+    first, second, _ = read.buses
+    assert (first.kv, first.source_pu, second.q_kvar) == (11, 1.02, pytest.approx(75))
+    assert read.normally_open == {"C"}
+
+
 @pytest.mark.parametrize("protocol", ["modbus", "opcua"])
 def test_every_commented_setting_is_a_real_one(tmp_path, protocol):
     run("init", "ieee16", tmp_path, "--protocol", protocol)

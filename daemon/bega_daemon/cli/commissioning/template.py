@@ -1,11 +1,12 @@
 """A first site file and point list for a network."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bega.network import Network
 from bega.topology.wiring import Wiring
+from bega_adapters.networks import TableChoices
 from bega_adapters.sources.protocol import FieldProtocol
 from bega_adapters.tables import table_text
 from bega_advisor.estimation.layout import Layout
@@ -15,7 +16,7 @@ _SOURCE = "scada"
 _HEAD = ("source", "address", "bus", "branch", "switch", "quantity")
 
 
-def site_text(network_path: str, protocol: FieldProtocol[Any]) -> str:
+def site_text(network_path: str, choices: TableChoices, protocol: FieldProtocol[Any]) -> str:
     """A site file that states the defaults, and says what each does."""
     limits, advice = LimitSettings(), AdviceSettings()
     return f"""\
@@ -23,10 +24,10 @@ def site_text(network_path: str, protocol: FieldProtocol[Any]) -> str:
 # Paths are relative to this file. docs/settings.md lists every setting.
 
 version = 1
-network = {json.dumps(network_path, ensure_ascii=False)}
+network = {_toml(network_path)}
 points = "points.csv"
 state_dir = "state"  # the record is kept here
-
+{_tables_text(choices)}
 [limits]
 v_min_pu = {limits.v_min_pu:.2f}
 v_max_pu = {limits.v_max_pu:.2f}
@@ -47,6 +48,19 @@ max_operations = {advice.max_operations:<3} # in one plan; an opening and a clos
 [http]
 bind = "127.0.0.1:8080"  # the console and the API
 """
+
+
+def _tables_text(choices: TableChoices) -> str:
+    """The flags for tables, so that the daemon reads the network as `bega init` did."""
+    lines = [f"{key} = {_toml(value)}\n" for key, value in vars(choices).items() if value]
+    return "".join(["\n[tables]  # what the network's tables leave out\n", *lines]) if lines else ""
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+    # TOML writes texts, numbers and lists as JSON does, but wants DEL escaped too.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def points_text(network: Network, protocol: FieldProtocol[Any]) -> str:
