@@ -30,9 +30,9 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint node_modules/.installed
 	$(BIN)/lint-imports
 	npm run --silent lint
 
+# ARGS=--list names the parts, and NETWORKS=FOLDER adds networks of your own.
 benchmark: $(VENV)/.installed-benchmark
-	$(if $(NETWORKS),,$(error Give the folder of benchmark networks: make benchmark NETWORKS=FOLDER))
-	$(BIN)/python -m benchmarks.search $(NETWORKS) $(ARGS)
+	NETWORKS="$(NETWORKS)" $(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

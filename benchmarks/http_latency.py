@@ -1,6 +1,6 @@
-"""How quickly HTTP answers while the daemon polls and searches reds10560.
+"""How quickly HTTP answers while the daemon polls and searches 10,000 buses.
 
-    python -m benchmarks.http_latency NETWORKS [--seconds S] [--metering heads|loads]...
+    python -m benchmarks.http_latency [--network NAME] [--seconds S] [--metering heads|loads]...
 
 Searches follow one another without a pause. Requests are due every 20 ms on one connection, and
 each is timed from when it was due, so a stall counts against every request that it delays. The
@@ -14,9 +14,9 @@ import itertools
 import multiprocessing
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from statistics import median, quantiles
 
+from benchmarks import networks
 from benchmarks.scraping import metric
 from tests.rig import Rig
 from tests.support import free_port, wait_for
@@ -76,21 +76,22 @@ def measure(network, metering, peer_port, options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("networks", type=Path, help="the folder that holds reds10560")
+    parser.add_argument("--network", help="by default the large one")
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--metering", choices=("heads", "loads"), action="append")
     parser.add_argument("--protocol", choices=("modbus", "opcua"), default="modbus")
     options = parser.parse_args()
-    peer_port = free_port()
+    name = options.network or networks.large()
+    network, peer_port = networks.path(name), free_port()
     context = multiprocessing.get_context("spawn")
     peer = context.Process(target=serve_nothing, args=(peer_port,), daemon=True)
     peer.start()
-    print(f"Polled over {options.protocol}; the target is {TARGET_MS} ms at the 99th percentile\n")
+    print(f"{name} over {options.protocol}; the target is {TARGET_MS} ms at the 99th percentile\n")
     print("| Metering | Points | Time searching | Median | 99th | Slowest | Peer's 99th | Ratio |")
     print("|---|---|---|---|---|---|---|---|", flush=True)
     try:
         met = [
-            measure(options.networks / "reds10560", metering, peer_port, options)
+            measure(network, metering, peer_port, options)
             for metering in options.metering or ("heads", "loads")
         ]
     finally:

@@ -10,11 +10,11 @@ no point on any generator. Savings are on the true loads, net of 10 kWh an opera
 
 import argparse
 import sys
-import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ from bega_advisor.study.report import energies_kwh, summarise
 from bega_advisor.study.run import run_study
 from bega_daemon.cli.study import simulated
 from bega_simulator.metering import substations
+from benchmarks.cache import kept
 
 GRIDS = ("1-MV-rural--0-sw", "1-MV-semiurb--1-sw", "1-MV-urban--1-sw", "1-MV-comm--1-sw")
 CASES = [f"{grid}:{first_day}" for grid in GRIDS for first_day in (14, 189)]
@@ -50,13 +51,19 @@ def simbench_grid(code):
     return net, year
 
 
-def write_case(case, folder):
+def case_folder(case, hours=HOURS):
+    """Holds net.json and profile.csv."""
+    name = f"simbench-{version('simbench')}/{case.replace(':', '_')}_{hours}h"
+    return kept(name, partial(write_case, case, hours))
+
+
+def write_case(case, hours, folder):
     """SimBench's data are under the Open Database License, so they are made here and not kept."""
     import pandapower
 
     code, first_day = case.split(":")
     net, year = simbench_grid(code)
-    quarters = 96 * int(first_day) + 4 * np.arange(HOURS)
+    quarters = 96 * int(first_day) + 4 * np.arange(hours)
     columns = {}
     for name, table, field in (
         ("p_kw", "load", "p_mw"),
@@ -165,16 +172,12 @@ def main():
     parser.add_argument("--metering", action="append", choices=METERINGS)
     parser.add_argument("--meter-error-pct", type=float, default=0)
     parser.add_argument("--nominal-error-pct", type=float, default=0)
-    parser.add_argument("--keep", type=Path, help="a folder that keeps the cases between runs")
     parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
     cases, meterings = arguments.case or CASES, arguments.metering or [*METERINGS]
 
-    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
-        folders = {c: (arguments.keep or Path(scratch)) / c.replace(":", "_") for c in cases}
-        for case, folder in folders.items():
-            if not folder.exists():
-                write_case(case, folder)
+    folders = {case: case_folder(case) for case in cases}
+    with ProcessPoolExecutor() as pool:
         run = partial(
             study,
             meter_error_pct=arguments.meter_error_pct,

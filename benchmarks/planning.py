@@ -1,17 +1,16 @@
 """What checking and ordering cost beside the search, on a small network and on large ones.
 
-python -m benchmarks.planning NETWORKS_FOLDER [--copies N]
+python -m benchmarks.planning [--network NAME] [--copies N]
 """
 
 import argparse
 import time
-from pathlib import Path
 
 from bega.budget import Budget
 from bega.cases import case
 from bega.solving import recheck, solve
-from bega_adapters.networks import read_network
-from benchmarks.reading import side_by_side
+from benchmarks import networks
+from benchmarks.generated import side_by_side
 
 
 def small(repeats=200):
@@ -27,9 +26,9 @@ def small(repeats=200):
 
 def large(network, copies):
     best = solve(network, budget=Budget(1, clock=time.process_time), prove=False).open
-    for count in (1, copies):
+    for count in sorted({1, copies}):
         whole = side_by_side(network, count)
-        hint = frozenset(f"{copy}.{switch}" for copy in range(count) for switch in best)
+        hint = frozenset(f"{copy}/{switch}" for copy in range(count) for switch in best)
         started_s = time.process_time()
         budget = Budget(clock=time.process_time)
         advisory = solve(whole, hints=[hint], patience=0, prove=False, budget=budget)
@@ -38,13 +37,13 @@ def large(network, copies):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("networks", type=Path, help="the folder that holds reds10560")
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--network", help="by default the large one")
     parser.add_argument("--copies", type=int, default=10)
     arguments = parser.parse_args()
     print("Processor time outside the search", flush=True)
     small()
-    large(read_network(arguments.networks / "reds10560"), arguments.copies)
+    large(networks.load(arguments.network or networks.large()), arguments.copies)
 
 
 if __name__ == "__main__":

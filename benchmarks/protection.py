@@ -1,6 +1,6 @@
 """What the checks of fault level and protection add to the time of checking a plan.
 
-python -m benchmarks.protection NETWORK [NETWORK ...]
+python -m benchmarks.protection [NETWORK]...
 
 Each network is given every kind of data, with ratings that all steps meet. The exit status is 1 if
 a ratio is above 2.
@@ -15,11 +15,12 @@ from bega.budget import Budget
 from bega.check.state import State
 from bega.rules import Limits
 from bega.solving import recheck, solve
-from bega_adapters.networks import read_network
+from benchmarks import networks
 
 # So that every step of the optimum passes, and all are checked.
 LIMITS = Limits(v_min_pu=0.5, v_max_pu=1.5, max_loading_pct=1000, max_angle_deg=90)
 MOST_RATIO = 2
+NAMES = ("ieee33", "ieee69", "mantovani136", "mv_oberrhein", "reds880")
 SECONDS = 1.5
 
 
@@ -84,11 +85,13 @@ def least_ms(networks, moves):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("networks", nargs="+")
+    parser.add_argument("networks", nargs="*", help="by default some of each size")
+    names = parser.parse_args().networks or [*networks.names(*NAMES), networks.large()]
     print("| Network | Buses | Steps | Without, ms | With | With generators too |")
+    print("|---" * 6 + "|")
     worst = 0
-    for name in parser.parse_args().networks:
-        plain = without_data(read_network(name))
+    for name in names:
+        plain = without_data(networks.load(name))
         budget = Budget(1, clock=time.process_time)
         steps = solve(plain, limits=LIMITS, budget=budget, prove=False, safe_only=True).steps
         moves = [(step.action, step.switch) for step in steps]
@@ -96,7 +99,7 @@ def main():
         checked = [with_data(plain, pickups_a, generators) for generators in (False, True)]
         base_ms, *with_ms = least_ms([plain, *checked], moves)
         ratios = " | ".join(f"{ms / base_ms:.2f}" for ms in with_ms)
-        print(f"| {plain.name} | {len(plain.buses):,} | {len(moves)} | {base_ms:.1f} | {ratios} |")
+        print(f"| {name} | {len(plain.buses):,} | {len(moves)} | {base_ms:.1f} | {ratios} |")
         worst = max(worst, *(ms / base_ms for ms in with_ms))
     sys.exit(int(worst > MOST_RATIO))
 

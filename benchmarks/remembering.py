@@ -2,7 +2,7 @@
 
 The memory is filled by six weeks of the built-in day with 10% noise, read at the feeder heads.
 
-    python -m benchmarks.remembering NETWORK
+    python -m benchmarks.remembering [NETWORK]
 """
 
 import argparse
@@ -13,7 +13,6 @@ from dataclasses import replace
 
 from bega.budget import Budget
 from bega.kernels import warm_up
-from bega_adapters.networks import read_network
 from bega_adapters.profiles import load_profile
 from bega_advisor.cycle import advise
 from bega_advisor.estimation.estimate import estimate
@@ -25,6 +24,7 @@ from bega_advisor.study.run import snapshot_of
 from bega_daemon.store.formats import encode_array
 from bega_simulator.metering import Meters
 from bega_simulator.plant import Plant
+from benchmarks import networks
 
 TARGET_MB = 100
 STEP_H = 4.25
@@ -33,8 +33,8 @@ LIMITS = LimitSettings(v_min_pu=0.8)
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("network")
-    network = read_network(parser.parse_args().network)
+    parser.add_argument("network", nargs="?", help="by default the large one")
+    network = networks.load(parser.parse_args().network or networks.large())
     profile, advice = load_profile("day", network), AdviceSettings()
     plant, meters = Plant(profile, noise_pct=10), Meters(profile, "heads")
     warm_up()

@@ -1,13 +1,12 @@
 """The time to plan for one fault, and every contingency against a plain pandapower script.
 
-python -m benchmarks.restoration NETWORKS_FOLDER [--only faults|contingencies] [--every N]
+python -m benchmarks.restoration [NETWORK]... [--only faults|contingencies] [--every N]
 """
 
 import argparse
 import statistics
-import tempfile
+import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from bega.restoration.contingencies import contingencies
 from bega.restoration.document import Outage, Place
 from bega.restoration.planning import restore, warm_up
 from bega.rules import Limits
-from bega_adapters.networks import read_network
-from benchmarks.search.common import references, row, verdict
+from benchmarks import networks
+from benchmarks.search.common import row, verdict
 
 
 def timed(function, *arguments, **keywords):
@@ -26,11 +25,12 @@ def timed(function, *arguments, **keywords):
     return result, time.process_time() - started_s
 
 
-def faults(folder, count=12):
+def faults(names, count=12):
     """On the most loaded branches, with the voltage limit 0.01 pu under the normal lowest."""
     row("Network", "Median, s", "Longest, s", "Target", "Restored, of 10 times the work")
-    for name in references(folder):
-        network = read_network(folder / name)
+    are_met = []
+    for name in names:
+        network = networks.load(name)
         flow = power_flow(network)
         limits = Limits(v_min_pu=max(0.9, round(flow.v_pu.min() - 0.01, 2)))
         times_s, restored_kw, best_kw = [], 0.0, 0.0
@@ -47,8 +47,10 @@ def faults(folder, count=12):
             times_s.append(seconds)
         target_s = 0.2 if len(network.buses) <= 880 else 1.0
         median_s, longest_s = statistics.median(times_s), max(times_s)
-        share = f"{restored_kw / best_kw:.1%}"
-        row(name, f"{median_s:.3f}", f"{longest_s:.3f}", verdict(longest_s <= target_s), share)
+        share = f"{restored_kw / best_kw:.1%}" if best_kw else "nothing can be"
+        are_met.append(longest_s <= target_s)
+        row(name, f"{median_s:.3f}", f"{longest_s:.3f}", verdict(are_met[-1]), share)
+    return all(are_met)
 
 
 class Script:
@@ -124,12 +126,9 @@ class Script:
 
 def against_pandapower(every):
     import pandapower
-    from pandapower.networks import mv_oberrhein
 
-    net = mv_oberrhein()
-    with tempfile.TemporaryDirectory() as scratch:
-        pandapower.to_json(net, str(path := Path(scratch) / "mv_oberrhein.json"))
-        network = read_network(path)
+    net = pandapower.from_json(str(networks.path("mv_oberrhein")))
+    network = networks.load("mv_oberrhein")
     found, ours_s = timed(contingencies, network)
     sections, found = len(found), found[every // 2 :: every]
     script, theirs_s, theirs_kw, worse = Script(net), 0.0, 0.0, 0
@@ -147,20 +146,24 @@ def against_pandapower(every):
     print(f"mv_oberrhein: the load of {len(found)} sections, and the time scaled to all {sections}")
     print(f"bega: {ours_s:.2f} s, {ours_kw:,.0f} kW left dark in all")
     print(f"pandapower: {theirs_s:.0f} s, {theirs_kw:,.0f} kW; less than bega in {worse} sections")
-    print(f"{theirs_s / ours_s:.0f} times faster:", verdict(theirs_s >= 100 * ours_s and not worse))
+    is_met = theirs_s >= 100 * ours_s and not worse
+    print(f"{theirs_s / ours_s:.0f} times faster:", verdict(is_met))
+    return is_met
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("networks", type=Path, help="the folder that holds reference.json")
+    parser.add_argument("networks", nargs="*", help="for the faults; by default all")
     parser.add_argument("--only", choices=["faults", "contingencies"])
     parser.add_argument("--every", type=int, default=1, help="run the script on every Nth section")
     arguments = parser.parse_args()
     warm_up()
+    are_met = []
     if arguments.only != "contingencies":
-        faults(arguments.networks)
+        are_met.append(faults(arguments.networks or networks.names()))
     if arguments.only != "faults":
-        against_pandapower(arguments.every)
+        are_met.append(against_pandapower(arguments.every))
+    sys.exit(int(not all(are_met)))
 
 
 if __name__ == "__main__":
