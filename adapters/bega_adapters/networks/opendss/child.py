@@ -131,7 +131,7 @@ class _Process:
         return self._popen.poll() is None
 
     def kill(self) -> None:
-        self._popen.kill()
+        _kill(self._popen)
 
     def disown(self) -> None:
         """In a fork: let go of the process, which stays the parent's."""
@@ -182,8 +182,15 @@ def _empty_folder() -> Path:
     return Path("/")
 
 
+def _kill(popen: "subprocess.Popen[bytes]") -> None:
+    """With its forks. Once it has been waited for, its id may be another's."""
+    if popen.returncode is None:
+        with suppress(ProcessLookupError):
+            os.killpg(popen.pid, signal.SIGKILL)
+
+
 def _end(popen: "subprocess.Popen[bytes]", *sockets: socket.socket) -> None:
-    popen.kill()
+    _kill(popen)
     popen.wait()
     for each in sockets:
         each.close()

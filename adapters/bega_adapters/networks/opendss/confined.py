@@ -51,11 +51,11 @@ def _exactly(channel: socket.socket, length: int, deadline: float | None) -> byt
 
 
 def _die_with_parent(lifeline: int) -> None:
-    """When the other end closes, SIGIO ends this process, even inside native code.
+    """When the other end closes, SIGIO ends this process and its forks, even inside native code.
 
     PR_SET_PDEATHSIG would not do: it fires when the thread that started us ends.
     """
-    fcntl.fcntl(lifeline, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
     fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
 
 

@@ -1,5 +1,7 @@
 """The commands that define and change a circuit's elements."""
 
+from functools import lru_cache
+
 from bega.wording import quoted
 from bega_adapters.networks.opendss.script.account import Account, Refused
 from bega_adapters.networks.opendss.script.arrays import CURVES, Arrays, Curve
@@ -9,6 +11,7 @@ from bega_adapters.networks.opendss.script.tokens import (
     Variables,
     inner,
     number,
+    split_plain_new,
     token,
     written,
 )
@@ -23,10 +26,10 @@ from bega_adapters.networks.opendss.script.vocabulary import (
 _IN_CIRCUIT = {kind for kind, names in PROPERTIES.items() if " enabled" in " ".join(names.split())}
 # The other models are either in a library of the user's, or none at all.
 _MODELS = {
-    "load": (1, 2, 3, 4, 5, 6, 7, 8),
-    "generator": (1, 2, 3, 4, 5, 7),
-    "pvsystem": (1, 2),
-    "storage": (1, 2),
+    "load": tuple("12345678"),
+    "generator": tuple("123457"),
+    "pvsystem": ("1", "2"),
+    "storage": ("1", "2"),
 }
 # The engine goes by an action's first letter. The others save files or reduce the circuit.
 _ACTIONS = {
@@ -68,6 +71,21 @@ class Elements:
                 verb = "Edit"
         self._defined.add(key)
         return _command(verb, kind, name, self._assignments(kind, name, pairs[1:]))
+
+    def new_if_plain(self, line: str) -> str:
+        """What `new` would give, for a line that needs none of its care."""
+        if not (parts := split_plain_new(line)):
+            return ""
+        kind, name, labels, values = parts
+        form, model_at = _plain_form(kind, labels)
+        key = kind, name.lower()
+        if not form or key in self._defined:
+            return ""
+        if model_at is not None and values[model_at] not in _MODELS[kind]:
+            return ""
+        self._defined.add(key)
+        self._active, self._active_is_duplicate = (kind, name), False
+        return form.format(name, *values)
 
     def edit(self, pairs: list[Pair]) -> str:
         self._select(pairs)
@@ -193,14 +211,30 @@ class Elements:
         return f"{name}={written(value)}"
 
 
+@lru_cache(maxsize=1024)
+def _plain_form(kind: str, labels: tuple[str, ...]) -> tuple[str, int | None]:
+    """A command with gaps for a name and values, if any will do, and which value is the model."""
+    if kind not in PROPERTIES or kind in CURVES:
+        return "", None
+    try:
+        words = [properties_of(kind)[label] for label in labels]
+    except Refused:
+        return "", None
+    names = [word.name for word in words if word.fate is Fate.ADMITTED and word.name != "action"]
+    if len(names) < len(words) or names.count("model") > 1:
+        return "", None
+    form = " ".join([f"New {kind}.{{}}", *(f"{name}={{}}" for name in names)])
+    return form, names.index("model") if kind in _MODELS and "model" in names else None
+
+
 def _command(verb: str, kind: str, name: str, assignments: list[str]) -> str:
     return " ".join([verb, written(token(f"{kind}.{name}")), *assignments])
 
 
 def _check_model(kind: str, pair: Pair) -> None:
     label, value = pair
-    if round(number(value, "model")) not in _MODELS[kind]:
+    if str(round(number(value, "model"))) not in _MODELS[kind]:
         read_as = "" if label.lower() == "model" else ", which OpenDSS reads as the model,"
         given = quoted(f"{label}={value}" if label else value)
         message = f"{given}{read_as} is not one of OpenDSS's own models of a {kind}"
-        raise Refused(message, f"Set model to one of {', '.join(map(str, _MODELS[kind]))}")
+        raise Refused(message, f"Set model to one of {', '.join(_MODELS[kind])}")

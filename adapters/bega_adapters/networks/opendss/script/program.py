@@ -60,6 +60,9 @@ class Program:
 
     def take(self, line: str) -> tuple[str, str] | None:
         """Take in a line. For Compile and Redirect, returns which it is and the file's name."""
+        if command := self._elements.new_if_plain(line):
+            self._add(command)
+            return None
         pairs, cut_short = split(line)
         if not pairs:
             if cut_short:
@@ -107,11 +110,9 @@ class Program:
                 self._set(pairs)
             case "solve" | "solveall":
                 self._set(pairs)
-                self._add(*self._solution.solve())
+                self._add(self._solution.solve())
             case "next":
-                self._add(*self._solution.next(pairs))
-            case "finishtimestep":
-                self._add("Cleanup", *self._solution.advance(1))
+                self._add(self._solution.next(pairs))
             case "reset" if not first or first[0] in "cC":
                 self._add("Reset controls" if first else "Reset")
             case "setkvbase":
@@ -170,7 +171,7 @@ class Program:
         self.origins: list[Origin] = []
         self.coordinates: coordinates.Coordinates = {}
         self._elements = Elements(self._account, self._arrays, self._variables)
-        self._solution = Solution(self._account, stored=self._files.folder is None)
+        self._solution = Solution(self._account)
         # The frequency outlasts Clear, so it could be that of the engine's last model.
         self._add("Clear", f"Set defaultbasefrequency={self._frequency}")
 

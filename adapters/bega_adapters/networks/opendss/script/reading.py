@@ -27,7 +27,7 @@ _LOOKS_LIKE_A_SCRIPT = re.compile(
 @dataclass(frozen=True)
 class Script:
     commands: tuple[str, ...]
-    """They begin with Clear, and name no file."""
+    """They begin with Clear, and name no file. `Solve` stands for a snapshot at the hour set."""
     origins: tuple[Origin, ...]
     """One for each command."""
     coordinates: Mapping[str, tuple[float, float]]

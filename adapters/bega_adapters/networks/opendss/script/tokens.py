@@ -18,6 +18,14 @@ _PAIR = re.compile(
     rf"((?>{_ENCLOSED}|{_BARE}))[ \t]*+"
     rf"(?:(=)[ \t]*+(?:({_ENCLOSED})|({_BARE})[ \t]*+)[,=]?|,)?[ \t]*+"
 )
+_SAFE = r"""[^\x00-\x20\x7f\ud800-\udfff,=!/@"'(\[{]++"""
+_SAFE_INSIDE = r"[^\x00-\x1f\x7f\ud800-\udfff=@)\]]++"
+_PLAIN_NEW = re.compile(
+    rf"[Nn][Ee][Ww] ++(\w++)\.({_SAFE})"
+    rf"((?:(?:,[ \t]*+|[ \t]++)[\w%]++=(?:{_SAFE}|\[{_SAFE_INSIDE}\]|\({_SAFE_INSIDE}\)))++)"
+    r"[ \t]*+(?:!.*)?"
+)
+_NEXT_NAME = re.compile(r"[ \t,]++([\w%]++)=")
 _PLAIN = re.compile(rf"""(?!["'(\[{{]){_BARE}""")
 _NOTHING_MORE = re.compile(r"[ \t,]*+(?:$|!|//)")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
@@ -37,6 +45,17 @@ def split(line: str) -> tuple[list[Pair], bool]:
             return pairs, not _NOTHING_MORE.match(match.string, match.end())
         pairs.append((name, value))
     return pairs, False
+
+
+def split_plain_new(line: str) -> tuple[str, str, tuple[str, ...], list[str]] | None:
+    """The class, name, properties and values of a `New` whose values can be passed on as they are.
+
+    Nearly every line of a large model is one, and this is several times quicker than `split`.
+    """
+    if not (match := _PLAIN_NEW.fullmatch(line)):
+        return None
+    parts = _NEXT_NAME.split(match[3])
+    return match[1].lower(), match[2], tuple(parts[1::2]), parts[2::2]
 
 
 def inner(value: str) -> str:

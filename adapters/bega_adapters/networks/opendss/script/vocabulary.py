@@ -22,9 +22,10 @@ _COMMANDS = """
     _solvenocontrol _samplecontrols _docontrolactions -_showcontrolqueue _solvedirect _solvepflow
     -addbusmarker -uuids setloadandgenkv -cvrtloadshapes -nodediff -rephase setbusxy updatestorage
     -obfuscate latlongcoords batchedit -pstcalc -variable reprocessbuses -clearbusmarkers -relcalc
-    var cleanup finishtimestep -nodelist -connect -disconnect remove -calcincmatrix -calcincmatrix_o
-    -refine_buslevels -calclaplacian -exportoverloads -exportvviolations -zsc012 -allpceatbus
-    -allpdeatbus -totalpowers -giscoords clearall -comhelp -newactor -wait solveall -abort -clone
+    var cleanup -finishtimestep -nodelist -connect -disconnect remove -calcincmatrix
+    -calcincmatrix_o -refine_buslevels -calclaplacian -exportoverloads -exportvviolations -zsc012
+    -allpceatbus -allpdeatbus -totalpowers -giscoords clearall -comhelp -newactor -wait solveall
+    -abort -clone
 """
 _OPTIONS = """
     type element hour sec year frequency stepsize mode -random number time class object -circuit
