@@ -11,9 +11,10 @@ import time
 import numpy as np
 
 from bega.flow import power_flow
+from bega.kernels import warm_up
 from bega.restoration.contingencies import contingencies
 from bega.restoration.document import Outage, Place
-from bega.restoration.planning import restore, warm_up
+from bega.restoration.planning import restore
 from bega.rules import Limits
 from benchmarks import networks
 from benchmarks.search.common import row, verdict

@@ -46,8 +46,8 @@ def contingencies_command(
 
     from rich.progress import MofNCompleteColumn, Progress
 
+    from bega.kernels import warm_up
     from bega.restoration.contingencies import contingencies
-    from bega.restoration.planning import warm_up
     from bega_adapters.tables import write_table
     from bega_daemon.cli import display, outage_display
 

@@ -56,7 +56,7 @@ def plain(value: object, style: str = "") -> Text:
 
 def announce_compiling() -> None:
     """Explain the wait on a first run."""
-    stderr.print("Compiling the search for this machine. This happens once, in about a minute.")
+    stderr.print("Compiling the search for this machine. This happens once, in about 15 s.")
 
 
 def print_advisory(advisory: Advisory | Document, network: Network | None = None) -> None:

@@ -63,10 +63,11 @@ def _plan(
     network = case.network
     outage = Outage(case.places(texts), case.places(tags), network.normally_open)
 
+    from bega.kernels import warm_up
     from bega.restoration import planning
     from bega_daemon.cli import display, outage_display
 
-    planning.warm_up(display.announce_compiling)
+    warm_up(display.announce_compiling)
     planner = planning.restore if kind == "restore" else planning.isolate
     document = planner(network, outage, **case.arguments())
     doubts = (

@@ -5,7 +5,6 @@ import gc
 import json
 import time
 from dataclasses import replace
-from functools import cache
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -187,8 +186,7 @@ def solve_command(
     from bega.solving import solve
     from bega_daemon.cli import display
 
-    announce = cache(display.announce_compiling)
-    warm_up(announce)
+    warm_up(display.announce_compiling)
     advisory = solve(
         model,
         limits=limits,
@@ -204,10 +202,8 @@ def solve_command(
         exposure = len(model.buses) <= _CHEAP_EXPOSURE_BUSES and time_limit is None
     saves = advisory.steps and advisory.steps[0].action == "close"
     if exposure and saves and advisory.before and not advisory.before.violations:
-        from bega.restoration import grid
         from bega.restoration.exposure import exposure_note
 
-        grid.warm_up(announce)
         target = frozenset(advisory.open or ())
         if note := exposure_note(model, None, target, limits=limits, rules=rules):
             advisory = replace(advisory, notes=(note, *advisory.notes))

@@ -1,12 +1,9 @@
 """The sweep of a grid with regulators, voltage-holding generators or dependent loads."""
 
 import math
-from typing import Any
-
-import numba
 
 from bega.kernels import injections, taps
-from bega.kernels.jit import detached, inner
+from bega.kernels.jit import address_of, entry, inner
 from bega.kernels.layout import Grid
 from bega.kernels.sweep import MAX_ITERATIONS, MAX_SETBACKS, TOLERANCE_PU, compensate, sweep, unload
 
@@ -19,11 +16,7 @@ _ROUGH_PU, _ROUGH_DOUBT_PU = 1e-4, 2e-3
 
 def regulation_address(grid: Grid) -> int:
     """For `Grid.regulate`."""
-    return int(detached(_regulate_at, numba.typeof(grid)).address)
-
-
-def _regulate_at(pointer: Any, count: int, link_count: int) -> int:
-    return 1 if _regulate(pointer[0], count, link_count) else 0
+    return address_of(regulate, grid, 0, 0)
 
 
 @inner
@@ -81,8 +74,8 @@ def _converge(
     return False
 
 
-@inner
-def _regulate(grid: Grid, count: int, link_count: int) -> bool:
+@entry
+def regulate(grid: Grid, count: int, link_count: int) -> bool:
     """Solve with all that answers to the voltage. Says whether there is a solution."""
     holders, listed, tapped = _enlist(grid, count)
     if tapped:

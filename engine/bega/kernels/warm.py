@@ -5,39 +5,39 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 
-from bega.kernels import enumeration, layout, load_cases, mating, sweep, tree, trial
-from bega.kernels.regulation import regulation_address
+from bega.kernels import enumeration, layout, load_cases, mating, regulation, sweep, tree, trial
+from bega.kernels.jit import is_ready
+from bega.kernels.jit.sharing import Job, compile_shared, help_with
+from bega.kernels.restoration import forest, moves, shedding, zones
+
+# Where scipy is installed, numba would spend a while importing it.
+_HELPER = f"import sys; sys.modules['scipy'] = None; import {__name__} as w; w.help_to_compile()"
+
+_is_warm = False
 
 
 def warm_up(on_compile: Callable[[], None] | None = None) -> None:
     """Load every kernel from the cache, or else call `on_compile` once and compile them."""
-    if mating.mate.signatures:  # type: ignore[attr-defined]
-        return
-    with event.install_listener("numba:compile", FirstCompile(on_compile)):
-        signatures = _signatures()
-        regulation_address(signatures[0][1][0])
-        for kernel, arguments in signatures:
-            kernel.compile(tuple(map(numba.typeof, arguments)))
+    global _is_warm
+    if not _is_warm and (missing := [job for job in jobs() if not is_ready(*job)]):
+        if on_compile:
+            on_compile()
+        compile_shared(missing, _HELPER)
+    _is_warm = True
 
 
-class FirstCompile(event.Listener):  # type: ignore[misc]
-    """Calls back when a compile begins, and only the first time."""
-
-    def __init__(self, callback: Callable[[], None] | None) -> None:
-        self._callback = callback
-
-    def on_start(self, _event: object) -> None:
-        callback, self._callback = self._callback, None
-        if callback:
-            callback()
-
-    def on_end(self, _event: object) -> None:
-        pass
+def help_to_compile() -> None:
+    """The whole life of a helper process."""
+    help_with(jobs())
 
 
-def _signatures() -> list[tuple[Any, tuple[Any, ...]]]:
+def jobs() -> list[Job]:
+    """Every entry. The longest to compile is first, and then those that have most of its parts."""
+    return [(kernel, tuple(map(numba.typeof, arguments))) for kernel, arguments in _examples()]
+
+
+def _examples() -> list[tuple[Any, tuple[Any, ...]]]:
     def of(dtype: Any, dimensions: int = 1) -> layout.Records:
         return np.zeros((1,) * dimensions, dtype)
 
@@ -50,12 +50,17 @@ def _signatures() -> list[tuple[Any, tuple[Any, ...]]]:
     queen = tree.Tree(*shape, of(tree.TALLY), carried, of(complex, 2))
     memo = trial.new_memo(queen)
     cursor = enumeration.new_cursor(indices, indices, indices, indices, grid, 1, True)
+    restoring = grid, carried, forest.new_forest(1, 1, 1)
     return [
-        (sweep.solve_all, (grid, scores, of(complex), of(complex))),
+        (mating.mate, (grid, queen, memo, flags, flags, of(mating.BROOD), indices)),
+        (enumeration.enumerate_some, (grid, queen, cursor)),
+        (tree.build_tree, (grid, queen)),
+        (tree.span, (of(np.int32, 2), indices, indices, indices)),
         (load_cases.score_batch, (grid, carried, of(np.int32, 2), scores)),
         (load_cases.solve_cases, (grid, carried, of(float), scores, scores)),
-        (tree.span, (of(np.int32, 2), indices, indices, indices)),
-        (tree.build_tree, (grid, queen)),
-        (enumeration.enumerate_some, (grid, queen, cursor)),
-        (mating.mate, (grid, queen, memo, flags, flags, of(mating.BROOD), indices)),
+        (sweep.solve_all, (grid, scores, of(complex), of(complex))),
+        (regulation.regulate, (grid, 0, 0)),
+        (shedding.shed, (*restoring, 0, 0.0, 0, 0, False)),
+        (moves.list_moves, (*restoring, indices, indices, False)),
+        (zones.switch_edges, (*restoring, indices)),
     ]

@@ -11,6 +11,7 @@ from bega.budget import Budget
 from bega.check.arguments import require_sound
 from bega.check.protection.coverage import Given
 from bega.check.state import State
+from bega.kernels import warm_up
 from bega.network import Network
 from bega.plan.safe import mismatched_ties
 from bega.restoration.dark import Outcome, dark_areas
@@ -24,7 +25,7 @@ from bega.restoration.document import (
     Place,
     Section,
 )
-from bega.restoration.grid import Edges, SwitchedGrid, warm_up
+from bega.restoration.grid import Edges, SwitchedGrid
 from bega.restoration.planning import restore
 from bega.restoration.search import WORK, Bars, Search
 from bega.restoration.sections import WITH_CREW, every_section, trace

@@ -1,21 +1,21 @@
 """The kernels' view of a network, in which switches move and parts go dark."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
-from numba.core import event
 
 from bega.advisory import Violation
 from bega.circuit.build import build
 from bega.circuit.load_cases import CaseMaker
 from bega.kernels.layout import OPEN, Indices, Records
-from bega.kernels.warm import FirstCompile
-from bega.network import Branch, Bus, Network, Switch
-from bega.restoration import kernels
-from bega.restoration.demand import Loads, Mask
-from bega.restoration.document import Demand
+from bega.kernels.restoration import shedding
+from bega.kernels.restoration.forest import BACKFEED, OVER, OVERLOAD, new_forest
+from bega.kernels.restoration.moves import list_moves
+from bega.kernels.restoration.zones import switch_edges
+from bega.network import Network
+from bega.restoration.demand import Mask
 from bega.restoration.tolerance import Tolerance
 from bega.rules import Limits
 from bega.topology.parallel import on_cycles
@@ -23,8 +23,6 @@ from bega.topology.remit import remit_of
 from bega.topology.wiring import Wiring
 
 Edges = frozenset[int]
-
-_MOST_MOVES = 4096
 
 
 class Totals(NamedTuple):
@@ -90,7 +88,7 @@ class SwitchedGrid:
         grid.edges["state"][self._all_ties] = OPEN
         self._bus_of_node = np.full(len(grid.nodes), -1)
         self._bus_of_node[self._maker.nodes] = self._maker.buses
-        self.forest = _new_forest(len(grid.nodes), len(grid.edges), grid.hubs)
+        self.forest = new_forest(len(grid.nodes), len(grid.edges), grid.hubs)
         self._bar_backfeeds(wiring, looped)
         self._zones = self.forest.zones[:-1]
         self._base: Edges = frozenset()
@@ -153,7 +151,7 @@ class SwitchedGrid:
         self._switch(())
 
     def _switch(self, edges: Iterable[int]) -> None:
-        kernels.switch(self.grid, self.carried, self.forest, np.array(list(edges), np.int32))
+        switch_edges(self.grid, self.carried, self.forest, np.array(list(edges), np.int32))
 
     def go(self, moved: Edges) -> Totals:
         """Be in the state that these operations lead to."""
@@ -168,7 +166,7 @@ class SwitchedGrid:
 
     def moves(self, pairs: Indices, thorough: bool) -> Records:
         """The next pickups, and the exchanges that close one of `pairs`."""
-        count = kernels.list_moves(self.grid, self.carried, self.forest, self.ties, pairs, thorough)
+        count = list_moves(self.grid, self.carried, self.forest, self.ties, pairs, thorough)
         return self.forest.moves[:count]
 
     def shed(
@@ -176,7 +174,7 @@ class SwitchedGrid:
     ) -> tuple[list[int], float, float] | None:
         """Cuts that bring a zone within the limits, with the worth and the loss that they add."""
         arguments = hub, float(most_worth), most_cuts, trials, exact
-        if (count := kernels.shed(self.grid, self.carried, self.forest, *arguments)) < 0:
+        if (count := shedding.shed(self.grid, self.carried, self.forest, *arguments)) < 0:
             return None
         cuts = self.forest.moves[:count]
         return cuts["opens"].tolist(), cuts["worth"].item(0), cuts["loss"].item(0)
@@ -226,7 +224,7 @@ class SwitchedGrid:
                 share = zone["share"] if zone["shortfall"] else 0.0
                 violation = self._violation(zone) if share else None
                 backfed = ""
-                if share and zone["kind"] == kernels.BACKFEED:
+                if share and zone["kind"] == BACKFEED:
                     backfed = self.network.branches[self._circuit.edge_branch[zone["element"]]].id
                 yield Probe(moved ^ more, self._bus_of_node.item(node), share, violation, backfed)
         self.go(moved)
@@ -262,9 +260,9 @@ class SwitchedGrid:
 
     def _violation(self, zone: Records) -> Violation | None:
         network, kind, value = self.network, int(zone["kind"]), float(zone["value"])
-        if kind > kernels.OVERLOAD or math.isnan(value):
+        if kind > OVERLOAD or math.isnan(value):
             return None
-        if kind == kernels.OVERLOAD:
+        if kind == OVERLOAD:
             branch = network.branches[self._circuit.edge_branch[zone["element"]]]
             limit = self.limits.max_loading_pct
             return Violation(
@@ -277,39 +275,10 @@ class SwitchedGrid:
             )
         bus = network.buses[self._bus_of_node[zone["element"]]]
         return Violation(
-            kind="overvoltage" if kind == kernels.OVER else "undervoltage",
+            kind="overvoltage" if kind == OVER else "undervoltage",
             element=bus.id,
             value=round(value, 6),
-            limit=self.limits.band_pu(bus)[kind == kernels.OVER],
+            limit=self.limits.band_pu(bus)[kind == OVER],
             unit="pu",
             name=bus.name,
         )
-
-
-def _new_forest(nodes: int, edges: int, hubs: int) -> kernels.Forest:
-    zones = np.zeros(hubs + 1, kernels.ZONE)
-    zones["stamp"] = -1
-    return kernels.Forest(
-        spots=np.zeros(nodes, kernels.SPOT),
-        free=np.zeros(edges, bool),
-        uphill=np.full(edges, -1, np.int32),
-        zones=zones,
-        subtrees=np.zeros(nodes, kernels.SUBTREE),
-        moves=np.zeros(max(nodes, _MOST_MOVES), kernels.MOVE),
-        choices=np.zeros(nodes + 1, kernels.CHOICE),
-        sides=np.zeros((2, nodes + 1), np.int32),
-        tally=np.zeros(1, kernels.TALLY),
-    )
-
-
-def warm_up(on_compile: Callable[[], None] | None = None) -> None:
-    """Load these kernels from the cache, or else call `on_compile` once and compile them."""
-    if kernels.shed.signatures:  # type: ignore[attr-defined]
-        return
-    buses = Bus("a", 10, source_pu=1.0), Bus("b", 10, 1.0)
-    network = Network(buses, (Branch("ab", "a", "b", 1, 1),), (Switch("ab", "ab"),))
-    with event.install_listener("numba:compile", FirstCompile(on_compile)):
-        grid = SwitchedGrid(network, Wiring(network), frozenset(), {"ab"}, Limits())
-        grid.begin(Tolerance(Loads(network, Demand()), Limits(), [frozenset()]), [0])
-        grid.moves(grid.ties, thorough=False)
-        kernels.shed(grid.grid, grid.carried, grid.forest, 0, 0.0, 0, 0, False)

@@ -10,12 +10,12 @@ from bega.budget import Budget
 from bega.check.audit import in_order
 from bega.check.steps import Operation
 from bega.errors import InputError, NotConvergedError, Problem
+from bega.kernels import warm_up
 from bega.network import Network
 from bega.plan.exchanges import carry_out, take_back
 from bega.restoration.demand import Mask
 from bega.restoration.document import OWN_LOADS, Demand, Outage, Restoration, Section
 from bega.restoration.following import recheck, steps_back, way_back
-from bega.restoration.grid import warm_up
 from bega.restoration.order import Route, route
 from bega.restoration.report import Plan, refusal, report, unsolved
 from bega.restoration.search import WORK
@@ -27,7 +27,7 @@ from bega.restoration.tolerance import Tolerance
 from bega.rules import Limits, Rules
 from bega.wording import in_passing
 
-__all__ = ["isolate", "recheck", "restore", "warm_up", "way_back"]
+__all__ = ["isolate", "recheck", "restore", "way_back"]
 
 
 def restore(

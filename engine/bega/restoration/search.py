@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bega.budget import Budget
+from bega.kernels.restoration.forest import SAME_WORTH
 from bega.restoration.grid import Edges, SwitchedGrid, Totals
-from bega.restoration.kernels import SAME_WORTH
 
 WORK = 500_000
 """In nodes solved: about a tenth of a second."""

@@ -30,10 +30,9 @@ class Result:
 def warm_up(on_compile: Callable[[], None]) -> None:
     """Load, or compile, all that a cycle needs, so that no deadline has to allow for it."""
     import bega.kernels
-    import bega.restoration.planning
 
     bega.kernels.warm_up(on_compile)
-    bega.restoration.planning.warm_up(on_compile)
+    import_module("bega.restoration.planning")
     import_module("bega_advisor.cycle")
 
 
