@@ -1,7 +1,7 @@
 """Load and generation over time, and the two built-in profiles."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,12 +45,7 @@ class Loading:
 
     def to_network(self) -> Network:
         """The network with these loads and this generation."""
-        powers = zip(self.network.buses, self.load_kva.tolist(), self.gen_kva.tolist(), strict=True)
-        buses = tuple(
-            replace(bus, p_kw=load.real, q_kvar=load.imag, gen_kw=gen.real, gen_kvar=gen.imag)
-            for bus, load, gen in powers
-        )
-        return replace(self.network, buses=buses)
+        return self.network.with_powers(self.load_kva.tolist(), self.gen_kva.tolist())
 
 
 class Profile(ABC):

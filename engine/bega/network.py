@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections import deque
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from functools import cached_property
+from operator import attrgetter
 from typing import Literal, get_args
 
 from bega.errors import InputError, Problem
@@ -326,6 +328,23 @@ class Network:
             index = self.bus_index[bus_id]
             buses[index] = replace(buses[index], p_kw=p_kw, q_kvar=q_kvar)
         return replace(self, buses=tuple(buses))
+
+    def with_powers(self, load_kva: Sequence[complex], gen_kva: Sequence[complex]) -> Network:
+        """A copy with this load and this generation at each bus, as P + jQ."""
+        if not len(load_kva) == len(gen_kva) == len(self.buses):
+            raise ValueError("give a load and a generation for each bus")
+        columns = {
+            "p_kw": [kva.real for kva in load_kva],
+            "q_kvar": [kva.imag for kva in load_kva],
+            "gen_kw": [kva.real for kva in gen_kva],
+            "gen_kvar": [kva.imag for kva in gen_kva],
+        }
+        # Field by field takes a quarter of the time of replacing each bus, and every cycle does it.
+        buses = tuple(object.__new__(Bus) for _ in self.buses)
+        for name in (field.name for field in fields(Bus)):
+            values = columns.get(name) or map(attrgetter(name), self.buses)
+            deque(map(getattr(Bus, name).__set__, buses, values), maxlen=0)
+        return replace(self, buses=buses)
 
     def with_taps(self, positions: Mapping[str, float], fixed: Container[str] = ()) -> Network:
         """A copy with these branches' taps moved, in which those `fixed` do not regulate."""
