@@ -13,8 +13,10 @@ _LONGEST_NAME = 40
 # Those that bear on the circuit come first.
 _NOTES = {
     "cut short": "As in OpenDSS, the rest of a line is ignored after an empty value",
+    "empty cells": "As in OpenDSS, an empty row or cell of an array is zero",
     "open comment": "A block comment is never closed, so the rest of its file is ignored",
     "missing": "As in OpenDSS, changes to elements that are not defined have no effect",
+    "like": "As in OpenDSS, continuing a line that has like= changes the original, not the copy",
     "repeated": "An element that is defined again is edited",
     "cleared": "A circuit that is followed by Clear is left out",
     "moved": "A file is not where the script says, and was found nearby",

@@ -4,6 +4,7 @@ import math
 import re
 from array import array
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -26,6 +27,8 @@ FOLD_ABOVE = 200_000
 MOST_VALUES = 10_000_000
 PLACE = "\0"
 """On both sides of an array's number, in a command that waits for its values."""
+
+_Rows = Sequence[str] | Sequence[float]
 
 _PACKED = {"sngfile": "f", "dblfile": "d"}
 _LISTS_OF_NAMES = re.compile(r".*list|monbus|option")
@@ -173,19 +176,43 @@ class Arrays:
             and columns[0].name in _SET_THE_LENGTH
             and all(len(rows) == length for rows in tables)
         ):
-            peaks = []
-            for column, rows in zip(columns, tables, strict=True) if curve.needs_peak else ():
-                sizes = [abs(float(_cell(column, rows, at))) for at in range(length)]
-                peaks.append(sizes.index(max(sizes)))
+            peaks = list(map(self._peak_row, columns, tables)) if curve.needs_peak else []
             if kept := _folded(length, [hour / curve.interval_h for hour in hours], peaks):
                 self.account.note("folded")
         return [
-            [_cell(column, rows, at) for at in kept or range(len(rows))]
+            [self._cell(column, rows, at) for at in kept or range(len(rows))]
             for column, rows in zip(columns, tables, strict=True)
         ]
 
-    def _rows(self, column: _Column) -> Sequence[str] | Sequence[float]:
-        rows: Sequence[str] | Sequence[float]
+    def _peak_row(self, column: _Column, rows: _Rows) -> int:
+        sizes = None
+        with suppress(ValueError):  # quick, for the usual file of one column
+            if column.packing or column.position == 0:
+                sizes = list(map(abs, map(float, rows)))
+        sizes = sizes or [abs(float(self._cell(column, rows, at))) for at in range(len(rows))]
+        return sizes.index(max(sizes))
+
+    def _cell(self, column: _Column, rows: _Rows, at: int) -> str:
+        row = rows[at]
+        if isinstance(row, str):
+            cells = [inner(value) for _, value in split(row)[0]]
+            if _LISTS_OF_NAMES.fullmatch(column.name):
+                return written(token(cells[0])) if cells else ""
+            if column.position >= len(cells):
+                self.account.note("empty cells", column.path.name)
+                return "0"
+            try:
+                row = float(cells[column.position])
+            except ValueError:
+                row = math.nan
+        if not math.isfinite(row):  # not quoted, as this could be any file
+            where = f"{quoted(column.path.name)}, row {at + 1 + column.header}"
+            remedy = "Write numbers with commas between them, and header=yes for a heading"
+            raise Refused(f"{where} has no number in column {column.position + 1}", remedy)
+        return repr(row).removesuffix(".0")
+
+    def _rows(self, column: _Column) -> _Rows:
+        rows: _Rows
         try:
             if column.packing:
                 content, packed = self.files.binary(column.path), array(column.packing)
@@ -222,23 +249,6 @@ def _folded(length: int, steps: list[float], peaks: list[int]) -> list[int] | No
             filler = peaks[0] if peaks else 0
             return [slots[at] if at in slots else next(spare, filler) for at in range(size)]
     return None
-
-
-def _cell(column: _Column, rows: Sequence[str] | Sequence[float], at: int) -> str:
-    row = rows[at]
-    if isinstance(row, str):
-        if _LISTS_OF_NAMES.fullmatch(column.name):
-            return "".join(written(token(inner(value))) for _, value in split(row)[0][:1])
-        cells = [inner(value) for _, value in split(row)[0]]
-        try:  # as in the engine, a cell that is not there is zero
-            row = float(cells[column.position]) if column.position < len(cells) else 0.0
-        except ValueError:
-            row = math.nan
-    if not math.isfinite(row):  # not quoted, as this could be any file
-        where = f"{quoted(column.path.name)}, row {at + 1 + column.header}"
-        message = f"{where} has no number in column {column.position + 1}"
-        raise Refused(message, "Correct it, or add header=yes if it is a heading")
-    return repr(row).removesuffix(".0")
 
 
 def _assignment(column: _Column, values: list[str]) -> str:

@@ -53,7 +53,7 @@ class Elements:
         self._defined: set[tuple[str, str]] = set()
         self._curves: dict[tuple[str, str], Curve] = {}
         self._active: tuple[str, str] | None = None
-        self._active_is_duplicate = False
+        self._active_is_duplicate = self._active_is_copied = False
 
     def new(self, pairs: list[Pair]) -> str:
         kind, name = self._select(pairs)
@@ -84,7 +84,7 @@ class Elements:
         if model_at is not None and values[model_at] not in _MODELS[kind]:
             return ""
         self._defined.add(key)
-        self._active, self._active_is_duplicate = (kind, name), False
+        self._activate(kind, name)
         return form.format(name, *values)
 
     def edit(self, pairs: list[Pair]) -> str:
@@ -96,9 +96,12 @@ class Elements:
         if self._active is None:
             raise Refused("this continues no element", "Begin with New or Edit and its name")
         kind, name = self._active
+        is_duplicate = self._active_is_duplicate
+        if self._active_is_copied and pairs:
+            self._account.note("like", f"{kind}.{name}")
         if not self._exists(kind, name) or not (texts := self._assignments(kind, name, pairs)):
             return ""
-        if self._active_is_duplicate:  # its name would lead to the first of that name
+        if is_duplicate:  # its name would lead to the first of that name
             return " ".join(["More", *texts])
         return _command("Edit", kind, name, texts)
 
@@ -145,15 +148,15 @@ class Elements:
         if self.has_circuit:
             raise Refused("this is a second circuit", "Put Clear before it, or remove one of them")
         self.has_circuit = True
-        self._active = "vsource", "source"
-        self._defined.add(self._active)
+        self._activate("vsource", "source")
+        self._defined.add(("vsource", "source"))
         # The engine has itself given the source's first property.
-        return _command("New", "circuit", name, self._assignments(*self._active, pairs, after=0))
+        return _command("New", "circuit", name, self._assignments("vsource", "source", pairs, 0))
 
     def _select(self, pairs: list[Pair]) -> tuple[str, str]:
         label, value = pairs[0] if pairs else ("", "")
         kind, _, name = inner(value).partition(".")
-        self._active, self._active_is_duplicate = ("monitor", ""), False  # one problem is enough
+        self._activate("monitor", "")  # so that the lines after a refused one are passed over
         if not name or not "object".startswith(label.lower()[:6]):
             found = f", not {quoted(f'{label}={value}' if label else value)}" if value else ""
             raise Refused(f"a class and a name must come first{found}", "Write, say, Line.L1")
@@ -162,8 +165,12 @@ class Elements:
             raise unknown(kind, "class", list(PROPERTIES))
         if name[0] == "@":
             name = inner(written(token(self._variables.expand(name))))
+        self._activate(kind, name)
+        return kind, name
+
+    def _activate(self, kind: str, name: str, *, copied: bool = False) -> None:
         self._active = kind, name
-        return self._active
+        self._active_is_duplicate, self._active_is_copied = False, copied
 
     def _exists(self, kind: str, name: str) -> bool:
         if kind in UNUSED_CLASSES:
@@ -203,6 +210,8 @@ class Elements:
             return self._arrays.from_value(name, value, curve)
         elif name == "model" and kind in _MODELS:
             _check_model(kind, pair)
+        elif name == "like":
+            self._activate(kind, inner(value), copied=True)
         if curve:
             curve.notice(name, value)
             if name == "like" and (other := self._curves.get((kind, inner(value).lower()))):
@@ -221,7 +230,7 @@ def _plain_form(kind: str, labels: tuple[str, ...]) -> tuple[str, int | None]:
     except Refused:
         return "", None
     names = [word.name for word in words if word.fate is Fate.ADMITTED and word.name != "action"]
-    if len(names) < len(words) or names.count("model") > 1:
+    if len(names) < len(words) or "like" in names or names.count("model") > 1:
         return "", None
     form = " ".join([f"New {kind}.{{}}", *(f"{name}={{}}" for name in names)])
     return form, names.index("model") if kind in _MODELS and "model" in names else None
