@@ -10,7 +10,8 @@ demo: $(VENV)/.installed
 # Browsers and many processes: minutes on two cores, so they have a target of their own.
 LONG := $(addprefix tests/daemon/web/console/,test_trust.py test_effort.py test_large_network.py) \
 	tests/end_to_end/test_ieee16.py tests/end_to_end/test_ieee69.py \
-	tests/daemon/feeds/test_restart.py tests/config/test_examples.py
+	tests/daemon/feeds/test_restart.py tests/config/test_examples.py \
+	tests/end_to_end/test_manual_live.py
 
 test: compiled
 	$(BIN)/pytest -n 3 --dist loadfile $(addprefix --ignore=,$(LONG)) $(ARGS)

@@ -1,32 +1,61 @@
 """The manual's examples run, and its lists are true."""
 
-import json
-import os
 import re
-import shlex
-import subprocess
-import sys
-from contextlib import ExitStack, suppress
-from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
 import typer
+from typer.testing import CliRunner
 
 import bega as engine
 from bega_daemon.cli import app
-from tests.support import BEGA, bega, free_port, wait_for
+from tests.manual import LIVE_PAGES, PAGES, ROOT, blocks, examples, is_shown, page, write_files
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+COMMANDS = typer.main.get_command(app).commands
+QUICK = [
+    path
+    for path in PAGES
+    if examples(path.read_text(encoding="utf-8"))
+    and path not in [ROOT / "docs" / name for name in LIVE_PAGES]
+]
 
 
-def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+def relative(path):
+    return str(path.relative_to(ROOT))
 
 
-def blocks(text, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text, re.S | re.M)
+def test_the_manual_is_short():
+    assert sum(len(path.read_text(encoding="utf-8").split()) for path in PAGES) <= 25_000
+
+
+def test_the_index_lists_every_page():
+    links = re.findall(r"\]\(([^)#]+)", page("README.md"))
+    assert set(PAGES) - {ROOT / "docs" / link for link in links} == {
+        ROOT / "README.md",
+        ROOT / "docs/README.md",
+    }
+
+
+@pytest.mark.parametrize("path", QUICK, ids=relative)
+def test_commands_print_what_is_shown(path, tmp_path, monkeypatch):
+    text = path.read_text(encoding="utf-8")
+    write_files(text, tmp_path)
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    monkeypatch.chdir(tmp_path)
+    for (program, *arguments), shown in examples(text):
+        assert program == "bega"
+        try:
+            printed = CliRunner().invoke(app, arguments, catch_exceptions=False).output
+        except engine.InputError as error:
+            printed = str(error)
+        assert is_shown(shown, printed), f"bega {' '.join(arguments)} prints:\n{printed}"
+
+
+@pytest.mark.parametrize(
+    "shown", ["a\n...\n3.1\n", "b 3.14\n", "...\nb\n", "...\nb\n...\na\n...\n"]
+)
+def test_other_output_is_noticed(shown):
+    assert is_shown("a\n...\n3.14\n", "a\nb   3.14\n")
+    assert not is_shown(shown, "a\nb   3.14\n")
 
 
 def test_the_library_examples_print_what_is_shown(capsys):
@@ -38,29 +67,31 @@ def test_the_library_examples_print_what_is_shown(capsys):
         assert capsys.readouterr().out == output
 
 
-def test_every_public_name_and_command_is_listed():
+def test_every_public_name_is_listed():
     reference = page("reference/library.md").partition("## Reference")[2]
     for name in engine.__all__:
         assert getattr(engine, name).__name__ == name
         assert re.search(rf"`{name}\b", reference), name
-    listed = set(re.findall(r"`bega (\w+)`", page("public.md")))
-    assert listed == set(typer.main.get_command(app).commands)
 
 
-def test_every_option_is_in_the_manual():
-    manual = "".join(path.read_text(encoding="utf-8") for path in PAGES)
-    commands = typer.main.get_command(app).commands
-    flags = {
-        (name, flag)
-        for name, c in commands.items()
-        for p in c.params
-        for flag in p.opts
-        if "--" in flag
+def test_every_command_is_listed_with_its_options():
+    text = page("public.md")
+    shared = dict(re.findall(r"^- (\*\w+\*): (.*)", text, re.M))
+    listed = {
+        name: set(re.findall(r"--[\w-]+", re.sub(r"\*\w+\*", lambda group: shared[group[0]], line)))
+        for name, line in re.findall(r"^- `bega (\w+)(.*)", text, re.M)
     }
-    assert {(name, flag) for name, flag in flags if not re.search(rf"{flag}\b", manual)} == set()
+    assert listed == {
+        name: {flag for p in command.params for flag in p.opts + p.secondary_opts if "--" in flag}
+        for name, command in COMMANDS.items()
+    }
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_help_explains_every_argument_and_option():
+    assert [(name, p.name) for name, c in COMMANDS.items() for p in c.params if not p.help] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=relative)
 def test_links_lead_somewhere(path):
     for link in re.findall(r"\]\(([^)]+)\)", path.read_text(encoding="utf-8")):
         if "://" in link:
@@ -71,40 +102,3 @@ def test_links_lead_somewhere(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-
-
-def test_getting_started_leads_from_a_pandapower_file_to_advice(tmp_path):
-    lines = "".join(blocks(page("commissioning/site.md"), "sh")[1:]).splitlines()
-    http_port = free_port()
-    ports = [f"--http-port={http_port}", "--opcua-port=0", "--modbus-port=0"]
-
-    def advised():
-        with suppress(OSError):
-            url = f"http://127.0.0.1:{http_port}/api/v1/advisory"
-            with build_opener(ProxyHandler({})).open(url, timeout=5) as reply:
-                return json.load(reply)["status"] == "reconfigure"
-        return False
-
-    with ExitStack() as running:
-
-        def start(arguments):
-            process = subprocess.Popen([*BEGA, *arguments], cwd=tmp_path, stdout=subprocess.DEVNULL)
-            running.callback(process.wait)
-            running.callback(process.terminate)
-
-        for program, *arguments in map(shlex.split, lines):
-            if program == "python":
-                subprocess.run([sys.executable, *arguments], cwd=tmp_path, check=True)
-            elif arguments[0] == "simulate":
-                start([*arguments, *ports])
-                wait_for((tmp_path / "rehearsal" / "control.json").exists)
-            elif arguments[0] == "run":
-                start(arguments)
-                wait_for(advised)
-            else:
-                done = bega(*arguments, cwd=tmp_path, env=os.environ | {"COLUMNS": "200"})
-                if "--offline" in arguments:
-                    assert (done.returncode, "address" in done.stderr) == (2, True)
-                else:
-                    assert done.returncode == 0, done.stdout + done.stderr
-    assert (tmp_path / "study" / "study.svg").is_file()

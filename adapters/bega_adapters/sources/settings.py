@@ -14,7 +14,8 @@ class CommonSettings(BaseModel):
 
     url: str = Field(
         description="`opc.tcp://HOST:PORT/PATH`, `modbus+tcp://HOST:PORT`, "
-        "`modbus+rtutcp://HOST:PORT` or `modbus+rtu:///dev/DEVICE`."
+        "`modbus+rtutcp://HOST:PORT`, `modbus+rtu:///dev/DEVICE`, `iec104://HOST:PORT` "
+        "or `dnp3+tcp://HOST:PORT`."
     )
     standby_url: str | None = Field(
         default=None,

@@ -1,6 +1,6 @@
 """The states of a published plan, and all that takes it from one to another.
 
-docs/reference/advice.md draws `TRANSITIONS`, and a test holds the drawing to it.
+docs/contributor/architecture.md draws `TRANSITIONS`, and a test holds the drawing to it.
 """
 
 from dataclasses import dataclass, replace
@@ -35,9 +35,11 @@ class Event(StrEnum):
     ADVANCES = auto()
     """A step was reported within that time."""
     BLOCKED = auto()
+    """Bad data, a lock or an unconfirmed reading is in its way."""
     FAILS = auto()
     """A step fails, it no longer pays, or its cause has gone."""
     OUTDONE = auto()
+    """One better by `near_best_pct` and `min_saving_kw` has settled, or another switch moved."""
     FINISHED = auto()
     DISMISSED = auto()
     EXPIRED = auto()

@@ -57,7 +57,7 @@ def init_command(
 
 
 def check_command(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")],
+    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")],
     offline: Annotated[
         bool, typer.Option("--offline", help="Check the files, and connect to nothing.")
     ] = False,

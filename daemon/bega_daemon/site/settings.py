@@ -39,7 +39,7 @@ class TableSettings(_Table):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     kv: float | None = Field(default=None, ge=0.01, le=1200)
-    """As `--kv`; see [network files](reference/networks.md#what-tables-leave-out)."""
+    """As `--kv`; see [your network](planner/networks.md#what-tables-leave-out)."""
     base_mva: float | None = Field(default=None, gt=0, le=1e5)
     """As `--base-mva`."""
     power_factor: float | None = Field(default=None, ge=0.1, le=1)
@@ -58,7 +58,7 @@ class RegulatorSettings(_Table):
     """The voltage regulator of the transformer with this id or name, in place of the file's."""
 
     set_pu: float | None = Field(default=None, ge=0.5, le=1.5)
-    """The set point; see [the substation](reference/substation.md#regulators)."""
+    """The set point; see [regulators](reference/substation.md#regulators)."""
     band_pu: float | None = Field(default=None, gt=0, le=0.5)
     """The whole width of the band."""
     bus: str | None = None

@@ -2,7 +2,6 @@
 
 import tomllib
 from dataclasses import replace
-from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -17,14 +16,15 @@ from bega_adapters.protocols.registry import SourceSettings
 from bega_adapters.sources.point import Combine
 from bega_adapters.sources.words import FORMATS
 from bega_advisor.readings import Signal
+from tests.manual import blocks, page
 
 SOURCES = {
     "north": SourceSettings(url="modbus+tcp://127.0.0.1:5020"),
     "line": SourceSettings(url="modbus+rtutcp://127.0.0.1:5020", frozen_after_s=20),
     "hq": SourceSettings(url="opc.tcp://127.0.0.1:4840"),
 }
-MANUAL = (Path(__file__).parents[3] / "docs/commissioning/points.md").read_text(encoding="utf-8")
-EXAMPLE = MANUAL.split("```csv\n")[1].split("```")[0]
+MANUAL = page("reference/points.md")
+EXAMPLE = blocks(page("commissioning/points.md"), "csv")[0]
 LOAD = {"source": "north", "address": "input:0", "bus": "50", "quantity": "p_kw", "type": "int16"}
 BREAKER = {"source": "north", "address": "coil:0", "branch": "S1-2", "quantity": "closed"}
 
@@ -53,7 +53,7 @@ def test_the_manual_is_true_to_the_code(monkeypatch):
     words = (*DECODING_COLUMNS, *LATER_COLUMNS, *QUANTITIES, *FORMATS, *get_args(Combine))
     assert [word for word in words if f"`{word}`" not in MANUAL] == []
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", "/run/credentials/bega.service")
-    example = tomllib.loads(MANUAL.split("```toml\n")[1].split("```")[0])
+    example = tomllib.loads(blocks(page("commissioning/protocols.md"), "toml")[0])
     assert SourceSettings(**example["sources"]["hq"]).password_file.name == "scada"
 
 
@@ -216,7 +216,7 @@ def test_a_list_of_release_1_opens_with_a_word_on_what_does_nothing(
 
 
 def test_the_documented_combinations(read):
-    found = read(MANUAL.split("```csv\n")[2].split("```")[0])
+    found = read(blocks(MANUAL, "csv")[0])
     assert [(point.address, [gate.address for gate in point.gates[0]]) for point in found] == [
         ("input:0, input:1", []),
         ("discrete:7, holding:40.1", ["input:90"]),

@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 from bega.flow import power_flow
 from bega_advisor.planning.plan_life import TRANSITIONS, State
 from tests.advisor.control_room import BAD, ControlRoom, drawn, evening_peak, moves, notes
+from tests.manual import page
 
 TRANSFER, WAY_BACK = [("close", "CB"), ("open", "AB")], [("close", "AB"), ("open", "CB")]
 EVENING = 2200 / 300
@@ -168,7 +168,7 @@ def test_a_plan_goes_through_its_states():
 
 
 def test_the_manual_draws_every_transition():
-    manual = (Path(__file__).parents[3] / "docs/reference/advice.md").read_text(encoding="utf-8")
+    manual = page("contributor/architecture.md")
     arrows = re.findall(r"^ +(\w+) --> (\w+): (.+)$", manual, re.MULTILINE)
     groups = {"current": ("offered", "under_way", "withheld")}
     drawn_arrows = {
