@@ -70,7 +70,8 @@ class Elements:
                 self._account.note("repeated", f"{kind}.{name}")
                 verb = "Edit"
         self._defined.add(key)
-        return _command(verb, kind, name, self._assignments(kind, name, pairs[1:]))
+        texts = self._assignments(kind, name, pairs[1:])
+        return _command(verb, kind, name, texts) if texts or verb == "New" else ""
 
     def new_if_plain(self, line: str) -> str:
         """What `new` would give, for a line that needs none of its care."""
