@@ -1,14 +1,15 @@
-"""How long `bega study` takes over a year on ieee69, and how often noise changes the advice.
+"""How long `bega study` takes over a year, and how often noise changes the advice.
 
-python -m benchmarks.study [--days N] [--noisy-hours N]
+python -m benchmarks.study [--only simbench|ieee69|noise]... [--days N] [--noisy-hours N]
+
+The times are of the whole process, with its files. A study of fewer days is scaled to a year,
+which overstates the time: the start and the first plans are then counted many times.
 """
 
 import argparse
 import json
-import subprocess
 import sys
 import tempfile
-import time
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,6 +18,7 @@ import numpy as np
 from bega.budget import Budget
 from bega.cases import CASES, case
 from bega.kernels import warm_up
+from bega_adapters.networks import read_network
 from bega_adapters.profiles import load_profile
 from bega_adapters.tables import write_table
 from bega_advisor.cycle import advise
@@ -25,9 +27,13 @@ from bega_advisor.settings import AdviceSettings, LimitSettings
 from bega_advisor.study.run import snapshot_of
 from bega_simulator.metering import Meters
 from bega_simulator.plant import Plant
+from benchmarks import lasting
+from benchmarks.release_1 import RELEASE_1, TODAY, is_available
 
 YEAR_TARGET_S = 300
 DISTRICTS = 6
+GRID, MONTH_DAYS = "1-MV-rural--0-sw", 28
+MOST_MONTHS = 4  # Release 1's, in the time of which a year is to be done.
 
 
 def write_restless_profile(path, network, days):
@@ -44,13 +50,81 @@ def write_restless_profile(path, network, days):
     write_table(path, ["time", *(f"load:{bus}" for bus in loaded)], rows)
 
 
-def time_study(profile, days, folder):
-    """The whole process, with its files."""
-    command = [sys.executable, "-m", "bega_daemon", "study", "ieee69", "--profile", str(profile)]
-    command += ["--days", str(days), "--noise-pct", "2", "--json", "--force", "--out", folder]
-    started_s = time.perf_counter()
-    output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-    return time.perf_counter() - started_s, json.loads(output)
+def time_study(version, network, profile, *options):
+    with tempfile.TemporaryDirectory() as out:
+        arguments = network, "--profile", profile, "--json", "--out", out, *options
+        seconds, output = version.bega("study", *arguments)
+    return seconds, json.loads(output)
+
+
+def write_site(folder, network_path):
+    """With P, Q and current in the substation, and no point on any load or generator."""
+    signals = lasting.signals(read_network(network_path), "heads")
+    rows = (
+        ["field", f"input:{2 * at}", "float32", each.quantity, *place]
+        for at, each in enumerate(signals)
+        for place in [(each.element, "") if each.kind == "bus" else ("", each.element)]
+    )
+    header = ["source", "address", "type", "quantity", "bus", "branch"]
+    write_table(folder / "points.csv", header, rows)
+    (site := folder / "site.toml").write_text(
+        f'network = {json.dumps(str(network_path))}\npoints = "points.csv"\n\n'
+        '[sources.field]\nurl = "modbus+tcp://127.0.0.1:5020"\n',  # A study connects to nothing.
+        encoding="utf-8",
+    )
+    return site
+
+
+def against_release_1(arguments):
+    """Release 1 is timed before and after, as the machine's speed drifts."""
+    print(f"{GRID} in hourly steps, with meters at the heads alone\n")
+    print("| Version | Days | Seconds | ms a step | Operations | kWh saved |\n" + "|---" * 6 + "|")
+    days = min(arguments.days, 365)
+    year = TODAY, days, lasting.case_folder(f"{GRID}:0", round(24 * days))
+    runs = [year]
+    if is_available():
+        RELEASE_1.warm_up()
+        month = RELEASE_1, MONTH_DAYS, lasting.case_folder(f"{GRID}:14", 24 * MONTH_DAYS)
+        runs = [month, year, month]
+    times_s = []
+    for version, length_days, case_folder in runs:
+        with tempfile.TemporaryDirectory() as folder:
+            site = write_site(Path(folder), case_folder / "net.json")
+            seconds, summary = time_study(version, site, case_folder / "profile.csv")
+        advised = summary["advised"]
+        print(
+            f"| {version.name} | {length_days:g} | {seconds:.1f} "
+            f"| {1000 * seconds / summary['steps']:.1f} | {advised['operations']} "
+            f"| {advised['saved_kwh']:,.0f} |",
+            flush=True,
+        )
+        times_s.append(seconds)
+    if len(runs) == 1:
+        return True
+    ratio = times_s[1] * 365 / days / np.mean(times_s[::2])
+    print(f"\nA year takes {ratio:.1f} times release 1's four weeks; the target is {MOST_MONTHS}.")
+    return ratio <= MOST_MONTHS
+
+
+def quarter_hours(arguments):
+    days, met = arguments.days, True
+    print(f"{days:g} days of 15-minute steps on ieee69; target {YEAR_TARGET_S} s a year\n")
+    print("| Profile | Seconds | ms a step | Plans | kWh saved | Over the best fixed |")
+    print("|---" * 6 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        restless = Path(folder) / "restless.csv"
+        write_restless_profile(restless, case("ieee69"), days)
+        for name, profile in (("day", "day"), ("restless", restless)):
+            options = "--days", days, "--noise-pct", 2
+            seconds, summary = time_study(TODAY, "ieee69", profile, *options)
+            print(
+                f"| {name} | {seconds:.1f} | {1000 * seconds / summary['steps']:.2f} "
+                f"| {summary['plans']} | {summary['advised']['saved_kwh']:,.0f} "
+                f"| {summary['saved_over_fixed_kwh']:,.0f} |",
+                flush=True,
+            )
+            met &= seconds * 365 / days <= YEAR_TARGET_S
+    return met
 
 
 def plans_in_noise(name, metering, hours, follow):
@@ -70,33 +144,9 @@ def plans_in_noise(name, metering, hours, follow):
     return changes, len({each.id for each in advisories if each.status == "reconfigure"})
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--days", type=float, default=365)
-    parser.add_argument("--noisy-hours", type=float, default=24)
-    arguments = parser.parse_args()
-    warm_up()
-
-    print(
-        f"{arguments.days:g} days of 15-minute steps on ieee69; target {YEAR_TARGET_S} s a year\n"
-    )
-    print("| Profile | Seconds | ms a step | Plans | kWh saved | Over the best fixed |")
-    print("|---" * 6 + "|")
+def noise(arguments):
     met = True
-    with tempfile.TemporaryDirectory() as folder:
-        restless = Path(folder) / "restless.csv"
-        write_restless_profile(restless, case("ieee69"), arguments.days)
-        for name, profile in (("day", "day"), ("restless", restless)):
-            seconds, summary = time_study(profile, arguments.days, folder)
-            print(
-                f"| {name} | {seconds:.1f} | {1000 * seconds / summary['steps']:.2f} "
-                f"| {summary['plans']} | {summary['advised']['saved_kwh']:,.0f} "
-                f"| {summary['saved_over_fixed_kwh']:,.0f} |",
-                flush=True,
-            )
-            met &= seconds <= YEAR_TARGET_S
-
-    print(f"\n{arguments.noisy_hours:g} h of steady load with 2% noise, a search every minute\n")
+    print(f"{arguments.noisy_hours:g} h of steady load with 2% noise, a search every minute\n")
     print("| Network | Metering | Changes of advice, if ignored | Plans, if followed |")
     print("|---" * 4 + "|")
     for name, metering in [(name, "loads") for name in CASES] + [("ieee69", "heads")]:
@@ -104,6 +154,23 @@ def main():
         _, plans = plans_in_noise(name, metering, arguments.noisy_hours, follow=True)
         print(f"| {name} | {metering} | {changes} | {plans} |", flush=True)
         met &= changes <= 1
+    return met
+
+
+SECTIONS = {"simbench": against_release_1, "ieee69": quarter_hours, "noise": noise}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--only", action="append", choices=SECTIONS)
+    parser.add_argument("--days", type=float, default=365)
+    parser.add_argument("--noisy-hours", type=float, default=24)
+    arguments = parser.parse_args()
+    warm_up()
+    met = True
+    for name in arguments.only or SECTIONS:
+        met &= SECTIONS[name](arguments)
+        print()
     return int(not met)
 
 

@@ -1,6 +1,6 @@
 """Load allocation: the weighted estimate, repeated until the power flow bears it out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,10 @@ from bega.flow import Flow
 from bega_advisor.estimation import directions
 from bega_advisor.estimation.conditions import FACTORS, LOAD, REACTIVE, Belief
 from bega_advisor.estimation.fit import Fit, Zones, improved
+from bega_advisor.estimation.inflows import Inflows, Inlets
 from bega_advisor.estimation.layout import Layout
 from bega_advisor.estimation.loads import Loads
-from bega_advisor.estimation.meters import Meters, kva_per_a
+from bega_advisor.estimation.meters import Meters
 from bega_advisor.estimation.sources import SourceVoltages
 from bega_advisor.estimation.taps import Taps
 from bega_advisor.estimation.zones import UNMETERED, find_zones
@@ -24,24 +25,6 @@ _DAMPED_AFTER = 6
 _LIGHTEST = 0.01
 _SETTLED = 2e-4
 _SETTLED_PU = 1e-6
-
-
-@dataclass(frozen=True, slots=True)
-class Inflow:
-    """What enters a zone: by the power flow, and by its meters as far as they tell."""
-
-    computed_kva: complex
-    p_kw: float | None
-    q_kvar: float | None
-    s_kva: float | None
-
-    @property
-    def measured_kva(self) -> complex:
-        """The nearest to the computed flow that agrees with the meters."""
-        if self.p_kw is not None:
-            q_kvar = self.computed_kva.imag if self.q_kvar is None else self.q_kvar
-            return complex(self.p_kw, q_kvar)
-        return _with_size(self.computed_kva, self.s_kva or 0.0)
 
 
 class Allocation:
@@ -56,19 +39,22 @@ class Allocation:
     ) -> None:
         """`prior` and `pattern` are what earlier readings lead us to expect."""
         self.layout, self.meters, self._max_scale = layout, meters, max_scale
-        self.loads = loads = Loads(layout.network, meters, layout.supplied, pattern)
+        self.loads = loads = Loads(layout.nominal, meters, layout.supplied, pattern)
         self._prior = loads.informed(prior, max_scale)
         self._load_level = max(float(self._prior.mean[LOAD]), _LIGHTEST)
         self.taps = Taps(layout, meters)
         self.sources = SourceVoltages(layout, meters)
         metered = meters.branch("p_kw").keys() | meters.branch("current_a").keys()
-        self.zone_of, self.zones = find_zones(layout, set(filter(layout.conducts, metered)))
+        self.zone_of, self.zones = find_zones(layout, frozenset(filter(layout.conducts, metered)))
         self.free_load = self.by_zone(loads.free_load)
         self.fit = Fit.starting_at(self.prior.mean[None], len(self.zones))
         self.alternatives: Fit | None = None
         """Where amperes allow several, the likeliest first."""
         self.model: Zones | None = None
         """None if the branch meters have nothing to settle."""
+        self.load_kva: Powers
+        """Each bus's `p_kw` and `q_kvar`; and below, its `gen_kw` and `gen_kvar`."""
+        self.gen_kva: Powers
         self.flow = self._converge()
 
     def by_zone(self, values: Powers | Floats) -> list[complex]:
@@ -81,15 +67,18 @@ class Allocation:
         np.add.at(sums, self.zone_of, values)
         return sums
 
-    @property
-    def load_kva(self) -> Powers:
-        """Each bus's `p_kw` and `q_kvar`."""
-        return self.loads.load_kva(self.fit.local[0, self.zone_of])
+    @cached_property
+    def inflows(self) -> Inflows:
+        """What enters each zone in the end."""
+        return self._inlets.at(self.flow)
 
-    @property
-    def gen_kva(self) -> Powers:
-        """Each bus's `gen_kw` and `gen_kvar`."""
-        return self.loads.gen_kva(self.fit.local[0, self.zone_of])
+    @cached_property
+    def _inlets(self) -> Inlets:
+        return Inlets(self.layout, self.zones, self.meters)
+
+    @cached_property
+    def _zone_basis_kva(self) -> Powers:
+        return self.zone_sums(self.loads.basis_kva)
 
     def at_one_pu(self, kva: Powers) -> Powers:
         """From what the buses really draw or give, the figures that a network file would have."""
@@ -134,35 +123,11 @@ class Allocation:
         """The lowest and highest of each factor in each zone."""
         lowest = np.zeros((len(self.zones), len(FACTORS)))
         highest = np.ones_like(lowest)
-        usual_kw = self.zone_sums(self.loads.basis_kva[:, LOAD]).real
+        usual_kw = self._zone_basis_kva[:, LOAD].real
         nominal_kw = np.real(self.free_load)
         np.divide(nominal_kw, usual_kw, out=highest[:, LOAD], where=usual_kw > 0)
         highest[:, LOAD] *= self._max_scale
         return lowest, highest
-
-    def inflow(self, zone: int, flow: Flow) -> Inflow:
-        """Summed over its meters. One that gives only amperes takes its angle from the flow."""
-        buses, from_bus = self.layout.network.buses, self.layout.wiring.from_bus
-        computed = measured = 0j
-        has_p = has_q = has_s = True
-        for branch, sign in (inlets := self.zones[zone].inlets):
-            p_kw, q_kvar, current_a = (
-                self.meters.branch(name).get(branch) for name in ("p_kw", "q_kvar", "current_a")
-            )
-            bus = from_bus[branch]
-            s_kva = (current_a or 0.0) * kva_per_a(buses[bus].kv * float(flow.v_pu[bus]))
-            own = sign * complex(flow.p_from_kw[branch], flow.q_from_kvar[branch])
-            signed = [None if value is None else sign * value for value in (p_kw, q_kvar)]
-            computed += own
-            measured += Inflow(own, signed[0], signed[1], s_kva).measured_kva
-            has_p &= p_kw is not None
-            has_q &= p_kw is not None and q_kvar is not None
-            has_s &= current_a is not None and len(inlets) == 1
-        if not has_p:
-            return Inflow(computed, None, None, abs(measured))
-        return Inflow(
-            computed, measured.real, measured.imag if has_q else None, s_kva if has_s else None
-        )
 
     def _converge(self) -> Flow:
         """Each step of the fit takes no account of losses; the next sweep brings them in."""
@@ -171,6 +136,7 @@ class Allocation:
         sweep = self.layout.sweep(self.taps.as_measured(self.layout.network))
         retreats, is_settled = 0, False
         for attempt in range(_MAX_SWEEPS + _MAX_RETREATS):
+            self.load_kva, self.gen_kva = self.loads.powers_kva(self.fit.local[0, self.zone_of])
             net_kva = self.load_kva - self.gen_kva - 1j * self.loads.cap_kvar
             try:
                 flow = sweep.solve(net_kva, self.sources.pu)
@@ -208,9 +174,7 @@ class Allocation:
         return max(change, _SETTLED) if number == 0 and directions.may_reverse(model) else change
 
     def _linearised(self, flow: Flow) -> Zones:
-        inflows = [self.inflow(zone, flow) for zone in range(UNMETERED + 1, len(self.zones))]
-        read = [(None, None, None), *((i.p_kw, i.q_kvar, i.s_kva) for i in inflows)]
-        read_kva = np.array(read, np.float64)
+        computed_kva, read_kva = self._inlets.at(flow)
         lowest, highest = self.bounds
         # Amperes alone must not explain a gross error away as reactive power.
         most = np.maximum(self.fit.local[0, :, LOAD], 1)
@@ -218,15 +182,11 @@ class Allocation:
         lowest[:, REACTIVE] = -highest[:, REACTIVE]
         return Zones(
             parent=np.array([zone.parent for zone in self.zones]),
-            basis_kva=self.zone_sums(self.loads.basis_kva),
+            basis_kva=self._zone_basis_kva,
             concentration=self.concentration,
             lowest=lowest,
             highest=highest,
             read_kva=read_kva,
-            computed_kva=np.array([0j, *(inflow.computed_kva for inflow in inflows)]),
+            computed_kva=computed_kva,
             computed_at=self.fit.local[0],
         )
-
-
-def _with_size(direction: complex, size: float) -> complex:
-    return direction * size / abs(direction) if direction else complex(size)

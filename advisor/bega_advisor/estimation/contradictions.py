@@ -43,10 +43,10 @@ def _past_nominal(allocation: Allocation, advice: AdviceSettings) -> Iterator[Co
             if excess <= tolerance_kva(0, bus.kv, advice):
                 continue
             if (zone := int(zone_of[index])) != UNMETERED:
-                inflow = allocation.inflow(zone, allocation.flow)
+                inflows = allocation.inflows
                 # The zone's other loads may have been made to give way.
                 yielded = max(0.0, allocation.prior.mean[LOAD] - fit.local[0, zone, LOAD])
-                missed_kva = abs(inflow.measured_kva - inflow.computed_kva)
+                missed_kva = abs(inflows.measured_kva[zone] - inflows.computed_kva[zone])
                 if missed_kva + yielded * abs(allocation.free_load[zone]) < excess / 2:
                     continue
             text = (
@@ -84,11 +84,11 @@ def _at_branches(allocation: Allocation, advice: AdviceSettings) -> Iterator[Con
         by_power_a = abs(complex(p_kw.get(branch, 0), q_kvar.get(branch, 0))) / kva_per_a(kv)
         read_a = max(by_power_a, current_a.get(branch, 0.0))
         allowed_a = tolerance_kva(read_a * kva_per_a(kv), kv, advice) / kva_per_a(kv)
-        name = _branch(layout, branch)
         if not layout.conducts(branch):
             # A line that is open at its far end still draws its charging current.
             if read_a > advice.current_tolerance_a + 2 * flow.current_from_a[branch]:
                 state = "open" if layout.cuts[branch] else "dead"
+                name = _branch(layout, branch)
                 text = (
                     f"The meter on {name} shows {read_a:.0f} A, but the switches make it {state}."
                 )
@@ -98,7 +98,7 @@ def _at_branches(allocation: Allocation, advice: AdviceSettings) -> Iterator[Con
             excess_a = by_power_a - current_a[branch]
             if (abs(excess_a) if is_whole else excess_a) > allowed_a:
                 text = (
-                    f"The meter on {name} shows {current_a[branch]:.0f} A, "
+                    f"The meter on {_branch(layout, branch)} shows {current_a[branch]:.0f} A, "
                     f"but its power means {'' if is_whole else 'at least '}{by_power_a:.0f} A."
                 )
                 yield _on_branch(layout, branch, text)
@@ -109,51 +109,55 @@ def _in_zones(allocation: Allocation, advice: AdviceSettings) -> Iterator[Contra
     layout, zones = allocation.layout, allocation.zones
     if len(zones) == 1:
         return
-    inflows = {z: allocation.inflow(z, allocation.flow) for z in range(UNMETERED + 1, len(zones))}
-    errors = {z: inflow.measured_kva - inflow.computed_kva for z, inflow in inflows.items()}
+    inflows = allocation.inflows
+    computed, measured = inflows.computed_kva.tolist(), inflows.measured_kva.tolist()
+    lacks_p, lacks_q, _ = np.isnan(inflows.read_kva).T.tolist()
+    errors = [read - found for read, found in zip(measured, computed, strict=True)]
     load_kva, gen_kva = allocation.load_kva, allocation.gen_kva
     gross_kva = allocation.by_zone(np.abs(load_kva) + np.abs(gen_kva))
     generation_kw = allocation.by_zone(gen_kva.real + np.maximum(-load_kva.real, 0))
     rating_kw = allocation.by_zone(allocation.loads.free_generation)
-    for index, inflow in inflows.items():
-        zone = zones[index]
+    for index, zone in enumerate(zones[UNMETERED + 1 :], UNMETERED + 1):
         own = [branch for branch, _ in zone.inlets]
         inner = [layout.ends(branch)[sign > 0] for branch, sign in zone.inlets]
         kv = layout.network.buses[inner[0]].kv
-        read_kva = abs(inflow.measured_kva) if inflow.p_kw is None else inflow.p_kw
-        below_kva = sum(abs(inflows[child].computed_kva) for child in zone.children)
-        size_kva = max(abs(inflow.measured_kva), gross_kva[index].real + below_kva)
+        read_kva = abs(measured[index]) if lacks_p[index] else measured[index].real
+        below_kva = sum(abs(computed[child]) for child in zone.children)
+        size_kva = max(abs(measured[index]), gross_kva[index].real + below_kva)
         # An error that the meters below account for is theirs, and is reported there.
         both = errors[index], errors[index] - sum(errors[child] for child in zone.children)
-        q_is_known = all(inflows[child].q_kvar is not None for child in zone.children)
-        skip_q = inflow.p_kw is not None and not q_is_known
+        skip_q = not lacks_p[index] and any(lacks_q[child] for child in zone.children)
         error_kva = min(abs(error.real if skip_q else error) for error in both)
         # Amperes below may run the other way than was taken, as far as generation can turn them.
         error_kva -= sum(
-            min(2 * abs(inflows[child].computed_kva), rating_kw[child].real)
+            min(2 * abs(computed[child]), rating_kw[child].real)
             for child in zone.children
-            if inflows[child].p_kw is None
+            if lacks_p[child]
         )
-        inlets = layout.named("branch", layout.branch_ids(own))
-        meters = f"the meter{'s' * (len(own) > 1)} on {inlets}"
         nominal_kva = abs(allocation.free_load[index])
         if error_kva > tolerance_kva(size_kva, kv, advice):
             below = [branch for child in zone.children for branch, _ in zones[child].inlets]
             others = f" and {layout.named('branch', layout.branch_ids(below))}" if below else ""
             text = (
-                f"The flow at {meters} is {_power(inflow.measured_kva, inflow.p_kw is None)}, "
-                f"but the loads{others} behind it come no nearer than "
-                f"{_power(inflow.computed_kva, inflow.p_kw is None)}."
+                f"The flow at {_meters_on(layout, own)} is "
+                f"{_power(measured[index], lacks_p[index])}, but the loads{others} behind it "
+                f"come no nearer than {_power(computed[index], lacks_p[index])}."
             )
             yield Contradiction(text, branches=(*own, *below), suspect=tuple(inner))
         elif (
             abs(read_kva) < _IDLE_SCALE * nominal_kva
             and nominal_kva > tolerance_kva(0, kv, advice)
             and not (generation_kw[index] or rating_kw[index])
-            and all(inflows[child].computed_kva.real >= 0 for child in zone.children)
+            and all(computed[child].real >= 0 for child in zone.children)
         ):
+            meters = _meters_on(layout, own)
             text = f"There is no flow at {meters}, though the switches leave load behind it."
             yield Contradiction(text, branches=tuple(own), suspect=tuple(inner))
+
+
+def _meters_on(layout: Layout, branches: list[int]) -> str:
+    inlets = layout.named("branch", layout.branch_ids(branches))
+    return f"the meter{'s' * (len(branches) > 1)} on {inlets}"
 
 
 def of_voltages(allocation: Allocation, advice: AdviceSettings) -> Iterator[Contradiction]:
@@ -161,14 +165,18 @@ def of_voltages(allocation: Allocation, advice: AdviceSettings) -> Iterator[Cont
     layout = allocation.layout
     for index, read_kv in allocation.meters.bus("voltage_kv").items():
         bus, computed_pu = layout.network.buses[index], float(allocation.flow.v_pu[index])
-        start = f"The meter at {layout.named('bus', [bus.id])} shows {read_kv:.4g} kV"
         if not layout.supplied[index]:
             if abs(read_kv) / bus.kv > _LIVE_PU:
-                text = f"{start}, but the switches make it dead."
+                text = f"{_shows(layout, bus.id, read_kv)}, but the switches make it dead."
                 yield Contradiction(text, (index,), suspect=_around(layout, [index]))
         elif abs(read_kv / bus.kv - computed_pu) > advice.voltage_tolerance_pct / 100:
-            text = f"{start}, far from the {computed_pu * bus.kv:.4g} kV that is expected."
+            expected = f"the {computed_pu * bus.kv:.4g} kV that is expected"
+            text = f"{_shows(layout, bus.id, read_kv)}, far from {expected}."
             yield Contradiction(text, (index,), suspect=(index,))
+
+
+def _shows(layout: Layout, bus: str, read_kv: float) -> str:
+    return f"The meter at {layout.named('bus', [bus])} shows {read_kv:.4g} kV"
 
 
 def of_dead_loads(

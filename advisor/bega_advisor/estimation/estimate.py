@@ -34,6 +34,8 @@ class Estimate:
     """A `NetworkState`, with how it is known."""
 
     state: NetworkState
+    unloaded: Network
+    """The state's network, but for its loads and source voltages, which are the file's."""
     layout: Layout
     allocation: Allocation
     switches: SwitchStates
@@ -132,10 +134,11 @@ def estimate(
     suspended = layout.switches_at(area) | switches.unknown
 
     failure = None
-    fed = set(np.flatnonzero(layout.supplied).tolist()) - layout.source_of.keys()
+    fed, shares = layout.fed, coverage.shares()
     # With all the load dead or in doubt, it is not meters that are lacking.
     has_load = fed.union(np.flatnonzero(coverage.assumed).tolist()) - doubted
-    if has_load and coverage.shares(doubted).assumed_pct > advice.max_assumed_pct:
+    undoubted = coverage.shares(doubted) if doubted else shares
+    if has_load and undoubted.assumed_pct > advice.max_assumed_pct:
         failure = f"More than {advice.max_assumed_pct:g}% of the load has no usable meter."
     elif heads and fed <= area:
         failure = f"No advice on {suspension}."
@@ -148,13 +151,15 @@ def estimate(
     said += notes.on_points(layout, snapshot, switches)
     said += notes.on_assumptions(allocation, coverage)
     said += notes.on_taps(allocation)
-    loaded = _with_estimates(allocation)
+    unloaded = _as_found(allocation)
+    loaded = _with_estimates(unloaded, allocation)
     return Estimate(
         state=NetworkState(loaded, switches.open, switches.locked, switches.unknown, suspended),
+        unloaded=unloaded,
         layout=layout,
         allocation=allocation,
         switches=switches,
-        shares=coverage.shares(),
+        shares=shares,
         notes=tuple(said),
         contradicted=layout.switches_at(contradicted),
         excused=bool(pardoned),
@@ -206,20 +211,20 @@ def _meters_of(layout: Layout, found: Sequence[Contradiction]) -> str:
     return f"the readings at {contradictions.places(layout, buses, branches)}"
 
 
-def _with_estimates(allocation: Allocation) -> Network:
-    network, sources = allocation.layout.network, allocation.sources
-    buses = list(network.buses)
-    load_kva, gen_kva = map(allocation.at_one_pu, (allocation.load_kva, allocation.gen_kva))
-    powers = zip(load_kva.tolist(), gen_kva.tolist(), strict=True)
-    for index, (load, gen) in enumerate(powers):
-        bus = buses[index]
-        if load != complex(bus.p_kw, bus.q_kvar) or gen != complex(bus.gen_kw, bus.gen_kvar):
-            buses[index] = replace(
-                bus, p_kw=load.real, q_kvar=load.imag, gen_kw=gen.real, gen_kvar=gen.imag
-            )
+def _as_found(allocation: Allocation) -> Network:
+    network = allocation.layout.network
+    if inferred := allocation.sources.inferred:
+        buses = list(network.buses)
+        for source in inferred:
+            # It stands for the source and the tap changer together, so it has no limit of its own.
+            buses[source] = without_limits(buses[source])
+        network = replace(network, buses=tuple(buses))
+    return allocation.taps.placed(network, allocation.flow)
+
+
+def _with_estimates(network: Network, allocation: Allocation) -> Network:
+    sources, buses = allocation.sources, list(network.buses)
     for source in (*sources.measured, *sources.inferred):
         buses[source] = replace(buses[source], source_pu=float(sources.pu[source]))
-    for source in sources.inferred:
-        # It stands for the source and the tap changer together, so it has no limit of its own.
-        buses[source] = without_limits(buses[source])
-    return allocation.taps.placed(replace(network, buses=tuple(buses)), allocation.flow)
+    load_kva, gen_kva = map(allocation.at_one_pu, (allocation.load_kva, allocation.gen_kva))
+    return replace(network, buses=tuple(buses)).with_powers(load_kva.tolist(), gen_kva.tolist())

@@ -8,9 +8,13 @@ import numpy as np
 from bega.flow import Sweep
 from bega.loadings import VoltageDependence
 from bega.network import ElementKind, Network, TapChanger
+from bega.topology.supply import Loop, Topology
 from bega.topology.wiring import Wiring
 from bega.wording import named
+from bega_advisor.estimation.nominal import Nominal
 from bega_advisor.snapshot import digest
+
+_SHOWN = 10  # More than a sentence lists; the rest are only counted.
 
 
 class Layout:
@@ -30,6 +34,21 @@ class Layout:
         self.supplied = np.array(wiring.is_source)
         for tree in self.trees:
             self.supplied[list(tree.via)] = True
+
+    @cached_property
+    def nominal(self) -> Nominal:
+        """The file's figures by bus."""
+        return Nominal(self.network)
+
+    @cached_property
+    def loops(self) -> tuple[Loop, ...]:
+        """Those that are closed."""
+        return Topology(self.network, self.open, traced=(self.wiring, self.trees)).loops
+
+    @cached_property
+    def fed(self) -> frozenset[int]:
+        """The supplied buses outside the substations."""
+        return frozenset(np.flatnonzero(self.supplied).tolist()) - self.source_of.keys()
 
     @cached_property
     def dependence(self) -> VoltageDependence:
@@ -114,7 +133,8 @@ class Layout:
 
     def named(self, kind: ElementKind, ids: Iterable[str]) -> str:
         """Such as `buses Mill (4) and 5`."""
-        return named(kind, self.network.labels(kind, ids))
+        ids = [*ids]
+        return named(kind, self.network.labels(kind, ids[:_SHOWN]) + ids[_SHOWN:])
 
     def bus_ids(self, buses: Iterable[int]) -> tuple[str, ...]:
         """In network order."""

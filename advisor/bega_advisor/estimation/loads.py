@@ -5,25 +5,13 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
-from bega.network import Network
-from bega_advisor.estimation.conditions import (
-    FACTORS,
-    GENERATION,
-    LOAD,
-    OTHER,
-    REACTIVE,
-    SOLAR,
-    STEADY,
-    WIND,
-    Belief,
-)
+from bega_advisor.estimation.conditions import FACTORS, GENERATION, LOAD, REACTIVE, Belief
 from bega_advisor.estimation.fit import spread
 from bega_advisor.estimation.meters import Meters
+from bega_advisor.estimation.nominal import Nominal
 from bega_advisor.profiles import Floats, Powers
 
 Flags = NDArray[np.bool_]
-
-_FACTOR_OF = {"solar": SOLAR, "wind": WIND, "steady": STEADY, None: OTHER}
 
 
 class Loads:
@@ -32,9 +20,9 @@ class Loads:
     A negative load in the network file is generation, and is not scaled with the loads.
     """
 
-    def __init__(self, network: Network, meters: Meters, supplied: Flags, pattern: Floats) -> None:
-        rows = [(b.p_kw, b.q_kvar, b.gen_kw, b.gen_kvar, b.cap_kvar) for b in network.buses]
-        p_kw, q_kvar, gen_kw, gen_kvar, self.cap_kvar = np.array(rows, np.float64).T
+    def __init__(self, nominal: Nominal, meters: Meters, supplied: Flags, pattern: Floats) -> None:
+        p_kw, gen_kw = nominal.p_kw.copy(), nominal.gen_kw.copy()
+        q_kvar, gen_kvar, self.cap_kvar = nominal.q_kvar, nominal.gen_kvar, nominal.cap_kvar
         _guess_blanks(p_kw, meters, "p_kw")
         _guess_blanks(gen_kw, meters, "gen_kw")
         p_read, self.p_measured = _spread(meters.bus("p_kw"), supplied)
@@ -61,7 +49,7 @@ class Loads:
         size_kva = np.abs(np.where(self.q_guessed, self.fixed_load, self.basis_kva[:, LOAD]))
         self.basis_kva[:, REACTIVE] = 1j * size_kva * ~q_measured
         self._buses = np.arange(len(p_kw))
-        self._kind = np.array([_FACTOR_OF[bus.gen_kind] for bus in network.buses])
+        self._kind = nominal.gen_factor
         self.basis_kva[self._buses, self._kind] = -self.free_generation
 
         # The nominal and the read power of what is metered, by factor.
@@ -72,20 +60,21 @@ class Loads:
         self._metered_kw[:, self._buses, self._kind] = exports + generates
         self._nominal_kw, self._pattern = p_kw, pattern
 
-    def load_kva(self, factors: Floats) -> Powers:
-        """Each bus's `p_kw` and `q_kvar`, given its factors."""
-        scaled = (self.basis_kva * factors)[:, [LOAD, REACTIVE]].sum(axis=1)
-        export = self.free_export * factors[self._buses, self._kind]
-        return np.asarray(self.fixed_load + scaled - export)
-
-    def gen_kva(self, factors: Floats) -> Powers:
-        """Each bus's `gen_kw` and `gen_kvar`, given its factors."""
-        return np.asarray(self.fixed_gen + self.free_gen * factors[self._buses, self._kind])
+    def powers_kva(self, factors: Floats) -> tuple[Powers, Powers]:
+        """Each bus's `p_kw` and `q_kvar`, and its `gen_kw` and `gen_kvar`, given its factors."""
+        basis_kva, output = self.basis_kva, factors[self._buses, self._kind]
+        scaled = (
+            basis_kva[:, LOAD] * factors[:, LOAD] + basis_kva[:, REACTIVE] * factors[:, REACTIVE]
+        )
+        load_kva = self.fixed_load + scaled - self.free_export * output
+        return load_kva, self.fixed_gen + self.free_gen * output
 
     def informed(self, prior: Belief, max_scale: float) -> Belief:
         """Metered loads and generators tell what the others of their kind are doing."""
         nominal_kw, read_kw = self._metered_kw.sum(axis=1)
         is_told = nominal_kw > 0
+        if not is_told.any():
+            return _possible(prior.mean.copy(), prior.variance)
         nominal_kw[~is_told] = 1.0
         highest = np.where(np.array(FACTORS) == LOAD, max_scale, 1.0)
         told = (read_kw / nominal_kw).clip(0, highest)
@@ -95,9 +84,7 @@ class Loads:
         doubt = np.maximum(prior.variance, (told - prior.mean) ** 2)
         gain = is_told * doubt / (doubt + variance)
         mean = prior.mean + gain * (told - prior.mean)
-        mean[GENERATION] = mean[GENERATION].clip(0, 1)
-        mean[LOAD] = max(mean[LOAD], 0)
-        return Belief(mean, np.where(is_told, (1 - gain) * doubt, prior.variance))
+        return _possible(mean, np.where(is_told, (1 - gain) * doubt, prior.variance))
 
     def pattern_in(self, load_kva: Powers, site_factor: float) -> Floats:
         """Each bus's load as a multiple of its nominal share of the site's."""
@@ -113,9 +100,17 @@ class Loads:
         return self.free_gen + self.free_export
 
 
+def _possible(mean: Floats, variance: Floats) -> Belief:
+    mean[GENERATION] = mean[GENERATION].clip(0, 1)
+    mean[LOAD] = max(mean[LOAD], 0)
+    return Belief(mean, variance)
+
+
 def _spread(values: dict[int, float], supplied: Flags) -> tuple[Floats, Flags]:
     """The values by bus, and where there is one. A dead bus keeps the network file's."""
     read, measured = np.zeros(len(supplied)), np.zeros(len(supplied), np.bool_)
+    if not values:
+        return read, measured
     read[list(values)] = list(values.values())
     measured[list(values)] = True
     return read * supplied, measured & supplied

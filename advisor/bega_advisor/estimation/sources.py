@@ -2,8 +2,6 @@
 
 from statistics import fmean
 
-import numpy as np
-
 from bega.flow import Flow
 from bega_advisor.estimation.layout import Layout
 from bega_advisor.estimation.meters import Meters
@@ -15,7 +13,7 @@ class SourceVoltages:
 
     def __init__(self, layout: Layout, meters: Meters) -> None:
         buses = layout.network.buses
-        self.pu = np.array([bus.source_pu or 0.0 for bus in buses])
+        self.pu = layout.nominal.source_pu.copy()
         self.measured: list[int] = []
         self.inferred: dict[int, dict[int, float]] = {}
         """Sources that are set so as to give their busbars the measured voltages."""
@@ -34,7 +32,7 @@ class SourceVoltages:
         """Move each inferred source as a tap changer would; returns the largest move in pu."""
         largest_pu = 0.0
         for source, busbars in self.inferred.items():
-            error_pu = fmean(value_pu - flow.v_pu[bus] for bus, value_pu in busbars.items())
+            error_pu = fmean([value_pu - flow.v_pu[bus] for bus, value_pu in busbars.items()])
             self.pu[source] += error_pu
             largest_pu = max(largest_pu, abs(error_pu))
         return largest_pu

@@ -6,7 +6,6 @@ from dataclasses import replace
 from bega.check.protection.equivalent import rated_kva
 from bega.network import Bus, Network
 from bega_advisor.estimation.layout import Layout
-from bega_advisor.live_advisory import NetworkState
 
 _NEVER_A = 1e9  # Still a rating, so that the branch is not reported as lacking one.
 
@@ -16,13 +15,14 @@ def without_limits(bus: Bus) -> Bus:
     return replace(bus, v_min_pu=0.0, v_max_pu=2.0)
 
 
-def advisable(state: NetworkState, layout: Layout, suspended_buses: Set[int]) -> Network:
+def advisable(
+    network: Network, suspended: Set[str], layout: Layout, suspended_buses: Set[int]
+) -> Network:
     """The network to search. Suspended feeders keep their load, but have no limits or switches.
 
     Their figures are guesses, so a violation or a loop there must not decide the status.
     """
-    network = state.network
-    if not state.suspended and not suspended_buses:
+    if not suspended and not suspended_buses:
         return network
     buses, branches = list(network.buses), list(network.branches)
     for bus in suspended_buses:
@@ -33,7 +33,7 @@ def advisable(state: NetworkState, layout: Layout, suspended_buses: Set[int]) ->
             kva = rated_kva(network, branch) if branch.kind == "transformer" else None
             branches[index] = replace(branch, max_a=_NEVER_A, max_to_a=None, nameplate_kva=kva)
     switches = tuple(
-        replace(switch, control="none") if switch.id in state.suspended else switch
+        replace(switch, control="none") if switch.id in suspended else switch
         for switch in network.switches
     )
     return replace(network, buses=tuple(buses), branches=tuple(branches), switches=switches)

@@ -9,6 +9,7 @@ Meters on a closed loop tell only their sum reliably, so the zones on a loop bec
 
 from collections.abc import Set
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +31,8 @@ class Zone:
     children: list[int] = field(default_factory=list)
 
 
-def find_zones(layout: Layout, metered: Set[int]) -> tuple[NDArray[np.intp], list[Zone]]:
+@lru_cache(1)
+def find_zones(layout: Layout, metered: frozenset[int]) -> tuple[NDArray[np.intp], list[Zone]]:
     """Each bus's zone, and the zones, of which each comes after the one that feeds it."""
     if not metered:
         return np.zeros(len(layout.supplied), np.intp), [Zone(UNMETERED)]

@@ -19,7 +19,7 @@ from bega_advisor.profiles import Floats
 from bega_advisor.snapshot import Snapshot
 
 _MOST_LOADS = 3_000_000  # 24 MB
-_ROWS = (100, 1100)
+_FEWEST_ROWS, _MOST_ROWS = 100, 1100
 _SAMPLE_SHARE, _EXTREME_SHARE, _MEMBER_SHARE = 0.65, 0.15, 0.2
 _FIRST_INTERVAL_H = 1 / 12
 _EARLY_SAMPLES = 8  # For each doubling of a young history.
@@ -37,13 +37,7 @@ class Keeper:
 
     @cached_property
     def _rows(self) -> float:
-        return float(np.clip(_MOST_LOADS / len(self.columns.buses), *_ROWS))
-
-    @cached_property
-    def _size_kw(self) -> Floats:
-        """What counts as small on each feeder."""
-        columns = self.columns
-        return columns.feeders_kw(abs(columns.load_kva) + abs(columns.gen_kva) + 0j) / 20
+        return min(max(_MOST_LOADS / len(self.columns.buses), _FEWEST_ROWS), _MOST_ROWS)
 
     def observe(
         self, history: History, arrays: Arrays, seen: Estimate, snapshot: Snapshot
@@ -65,7 +59,7 @@ class Keeper:
         )
         is_confirmed = snapshot.is_sustained or (
             last_kw.shape == now_kw.shape
-            and (abs(now_kw - last_kw) <= _AGREEMENT * abs(last_kw) + self._size_kw).all()
+            and (abs(now_kw - last_kw) <= _AGREEMENT * abs(last_kw) + self.columns.small_kw).all()
             and (since_s is None or now_s - since_s >= _EXTREME_FOR_S)
         )
         if not is_confirmed or not (since_s is not None or self.is_due(history)):
@@ -81,8 +75,9 @@ class Keeper:
     def is_due(self, history: History) -> bool:
         """Whether it is time for a sample."""
         longest_h = max(1.0, self.span_h / (_SAMPLE_SHARE * self._rows - 3 * _EARLY_SAMPLES))
-        interval_h = min(max(history.hours / _EARLY_SAMPLES, _FIRST_INTERVAL_H), longest_h)
-        return history.unsampled_h > (interval_h - 1e-6 if history.hours else 0)
+        hours = history.hours
+        interval_h = min(max(hours / _EARLY_SAMPLES, _FIRST_INTERVAL_H), longest_h)
+        return history.unsampled_h > (interval_h - 1e-6 if hours else 0)
 
     def is_extreme(self, history: History, feeders_kw: Floats) -> bool:
         """Whether any feeder is outside the range that this week has had."""
@@ -91,7 +86,7 @@ class Keeper:
         if _week(history.loadings[-1].at_h) != _week(history.clock_h):
             return True
         highest, lowest = np.array(history.highest_kw), np.array(history.lowest_kw)
-        margin = _EXTREME_BY * np.maximum(np.maximum(highest, -lowest), self._size_kw)
+        margin = _EXTREME_BY * np.maximum(np.maximum(highest, -lowest), self.columns.small_kw)
         return bool(((feeders_kw > highest + margin) | (feeders_kw < lowest - margin)).any())
 
     def added(
@@ -143,15 +138,16 @@ class Keeper:
         self, every: Sequence[Remembered], samples: Sequence[Remembered], arrays: Arrays
     ) -> list[Remembered]:
         """Where there is no room for all, those that hold the most of their week's records."""
-        columns = self.columns
-        feeders_kw = np.array([columns.feeders_kw(columns.rows(arrays[e.array])[0]) for e in every])
-        weeks, records = np.array([_week(e.at_h) for e in every]), np.zeros(len(every))
+        feeders_kw = np.array([self.columns.drawn_kw(arrays[each.array]) for each in every])
+        weeks, records = np.array([e.at_h for e in every]) // HOURS_PER_WEEK, np.zeros(len(every))
         for week in np.unique(weeks):
             rows = np.flatnonzero(weeks == week)
             for holders in (feeders_kw[rows].argmax(axis=0), feeders_kw[rows].argmin(axis=0)):
                 np.add.at(records, rows[holders], 1)
                 records[rows[holders[0]]] += len(holders)  # The whole site's comes first.
-        ranked = [every[n] for n in np.argsort(-records, kind="stable") if records[n]]
+        ranked = [
+            every[n] for n in np.argsort(-records, kind="stable")[: np.count_nonzero(records)]
+        ]
         extremes = [each for each in ranked if not each.hours][: int(_EXTREME_SHARE * self._rows)]
         return sorted([*samples, *extremes], key=lambda each: each.at_h)
 

@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, lru_cache
+from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,9 @@ from numpy.typing import NDArray
 def shared(buses: tuple[str, ...]) -> tuple[str, ...]:
     """One copy for all arrays: the ids take several times the room of the loads."""
     return buses
+
+
+_spelt = lru_cache(4)(ascii)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,7 @@ class Array:
     @cached_property
     def id(self) -> str:
         """A digest of all of it."""
-        words = ascii((self.buses, sorted(self.source_pu.items()))).encode()
+        words = f"({_spelt(self.buses)}, {sorted(self.source_pu.items())!a})".encode()
         return hashlib.blake2b(words + self.net_kva.tobytes(), digest_size=8).hexdigest()
 
 
@@ -55,6 +60,9 @@ class Remembered(NamedTuple):
     """The time that it stands for; 0 for an extreme, which counts only for the limits."""
     members: str = ""
     """The array of the other states that fitted the meters, if that was kept."""
+
+
+_HOURS, _NAMES = attrgetter("hours"), attrgetter("array", "members")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,9 +91,9 @@ class History:
     @property
     def hours(self) -> float:
         """How much time the loadings stand for."""
-        return sum(each.hours for each in self.loadings)
+        return sum(map(_HOURS, self.loadings))
 
     @property
     def arrays(self) -> Iterator[str]:
         """The ids of all that it names."""
-        return filter(None, (name for e in self.loadings for name in (e.array, e.members)))
+        return filter(None, chain.from_iterable(map(_NAMES, self.loadings)))

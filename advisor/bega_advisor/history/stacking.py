@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ class Columns:
         self.load_kva: Powers = np.array([complex(b.p_kw, b.q_kvar) for b in network.buses])
         self.gen_kva: Powers = np.array([complex(b.gen_kw, b.gen_kvar) for b in network.buses])
         self._sources = {b.id: b.source_pu for b in network.buses if b.source_pu is not None}
+        self._drawn_kw: WeakKeyDictionary[Array, Floats] = WeakKeyDictionary()
 
     @cached_property
     def _feeder_of(self) -> NDArray[np.intp]:
@@ -40,9 +42,21 @@ class Columns:
         sums[0] = sums.sum()
         return sums
 
+    def drawn_kw(self, array: Array) -> Floats:
+        """`feeders_kw` of a remembered loading."""
+        if (known := self._drawn_kw.get(array)) is None:
+            known = self._drawn_kw[array] = self.feeders_kw(self.rows(array)[0])
+        return known
+
+    @cached_property
+    def small_kw(self) -> Floats:
+        """What counts as small, for the site and on each feeder."""
+        return self.feeders_kw(abs(self.load_kva) + abs(self.gen_kva) + 0j) / 20
+
     def array(self, net_kva: Powers, network: Network) -> Array:
         """One or more rows, to be remembered with this network's source voltages."""
-        sources = {b: network.buses[network.bus_index[b]].source_pu or 1.0 for b in self._sources}
+        at = self.network.bus_index
+        sources = {bus: network.buses[at[bus]].source_pu or 1.0 for bus in self._sources}
         return Array(self.buses, np.atleast_2d(net_kva).astype(np.complex64), sources)
 
     def rows(self, array: Array) -> NDArray[np.complex64]:

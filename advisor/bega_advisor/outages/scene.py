@@ -43,7 +43,9 @@ class Scene:
     def network(self) -> Network:
         """As estimated, with the dark buses at what they would draw."""
         seen = self.seen
-        network = advisable(seen.state, seen.layout, seen.suspended_buses)
+        network = advisable(
+            seen.state.network, seen.state.suspended, seen.layout, seen.suspended_buses
+        )
         return with_dark_loads(network, self.incident, self.dead.buses, self.snapshot.time)
 
     @cached_property

@@ -14,7 +14,6 @@ from bega.restoration.exposure import exposure_note
 from bega.rules import Lenient, Limits, Rules
 from bega.solving import recheck, solve
 from bega.topology.remit import remit_of
-from bega.topology.supply import Topology
 from bega_advisor.estimation.estimate import Estimate
 from bega_advisor.estimation.suspension import advisable
 from bega_advisor.planning.appraisal import appraise
@@ -57,7 +56,16 @@ class Analysis:
     @cached_property
     def network(self) -> Network:
         """The estimated network, with its suspended feeders out of the way."""
-        return advisable(self.seen.state, self.seen.layout, self.seen.suspended_buses)
+        return self._advisable(self.seen.state.network)
+
+    @cached_property
+    def unloaded(self) -> Network:
+        """The same with the file's loads, to be solved at others."""
+        return self._advisable(self.seen.unloaded)
+
+    def _advisable(self, network: Network) -> Network:
+        seen = self.seen
+        return advisable(network, seen.state.suspended, seen.layout, seen.suspended_buses)
 
     @cached_property
     def rules(self) -> Rules:
@@ -79,10 +87,7 @@ class Analysis:
     @cached_property
     def loops(self) -> int:
         """How many closed loops a switch may open."""
-        if not any(tree.chords for tree in self.seen.layout.trees):
-            return 0
-        loops = Topology(self.network, self.seen.state.open).loops
-        return sum(any(map(self.may_move, loop.switches)) for loop in loops)
+        return sum(any(map(self.may_move, loop.switches)) for loop in self.seen.layout.loops)
 
     def may_move(self, switch: str) -> bool:
         """Whether it is neither locked, suspended nor of a kind that is left alone."""
@@ -187,7 +192,7 @@ class Analysis:
                 break
         else:
             with self.budget.paused():
-                known = appraise(self.evidence, self.network, self.limits, start, end, self._basis)
+                known = appraise(self.evidence, self.unloaded, self.limits, start, end, self._basis)
         if known not in self.appraised:
             self.appraised.append(known)
         return known

@@ -10,10 +10,11 @@ from bega.check.audit import in_order
 from bega.network import Network
 from bega.plan.relay_limits import limited_by_relays
 from bega.rules import Limits
-from bega.scoring import Scorer, worsened
+from bega.scoring import worsened
 from bega.wording import labelled
 from bega_advisor.planning.best_meter import best_meter
 from bega_advisor.planning.evidence import Evidence
+from bega_advisor.planning.ledger import ledger_of
 from bega_advisor.planning.memory import Appraisal
 from bega_advisor.profiles import Floats
 
@@ -26,11 +27,19 @@ _DAYS_ALIKE = 2.0  # Weather lasts, so that this many days tell as much as one.
 def appraise(
     evidence: Evidence, network: Network, limits: Limits, start: Set[str], end: Set[str], basis: str
 ) -> Appraisal:
-    """A loading at which either state has no power flow counts for the limits alone."""
-    loadings, network = evidence.loadings, limited_by_relays(network, limits)
-    before, after = (Scorer(network, state, limits).score(loadings) for state in (start, end))
-    savings_kw = before.loss_kw - after.loss_kw
-    hours = np.where(np.isnan(savings_kw), 0.0, loadings.hours)
+    """A loading at which either state has no power flow counts for the limits alone.
+
+    `network` is as for `ledger_of`.
+    """
+    (arrays, weights_h), network = evidence.weighted, limited_by_relays(network, limits)
+    (before_kw, _), (after_kw, violated) = (
+        ledger_of(network, state, limits).at(arrays, evidence.columns) for state in (start, end)
+    )
+    savings_kw = before_kw - after_kw
+    # Only single rows have any hours, and they come first.
+    hours = np.zeros(len(savings_kw))
+    hours[: len(weights_h)] = weights_h
+    hours[np.isnan(savings_kw)] = 0.0
     savings_kw = np.nan_to_num(savings_kw)
     shares = hours / (hours.sum() or 1.0)
     estimated_kw = float(shares @ savings_kw)
@@ -45,13 +54,15 @@ def appraise(
     weeks_kw = _LIKELY_DEVIATIONS * _weekly_spread_kw(savings_kw, shares, evidence.hours)
 
     harm = ""
-    if after.violated.any() and (worst := worsened(network, loadings, start, end, limits)):
-        harm = f"{_described(worst.violation)} at {evidence.moment(worst.row)}"
+    if len(rows := np.flatnonzero(violated)) and (
+        worst := worsened(network, evidence.loadings.take(rows), start, end, limits)
+    ):
+        harm = f"{_described(worst.violation)} at {evidence.moment(int(rows[worst.row]))}"
     return Appraisal(
         start=in_order(network, start),
         end=in_order(network, end),
         basis=basis,
-        before_kw=float(shares @ np.nan_to_num(before.loss_kw)),
+        before_kw=float(shares @ np.nan_to_num(before_kw)),
         saving_kw=saving_kw,
         low_kw=saving_kw - math.hypot(max(saving_kw - low_kw, 0), weeks_kw),
         high_kw=saving_kw + math.hypot(max(high_kw - saving_kw, 0), weeks_kw),
@@ -67,7 +78,10 @@ def _weekly_spread_kw(savings_kw: Floats, shares: Floats, hours: float) -> float
     blocks = min(max(round(hours / 24), _LEAST_BLOCKS), len(rows))
     if blocks < 2:
         return 0.0
-    means_kw = [np.average(savings_kw[b], weights=shares[b]) for b in np.array_split(rows, blocks)]
+    size, longer = divmod(len(rows), blocks)
+    starts = size * np.arange(blocks) + np.minimum(np.arange(blocks), longer)
+    weighted_kw, weights = (np.add.reduceat(v[rows], starts) for v in (savings_kw * shares, shares))
+    means_kw = weighted_kw / weights
     days = max(hours / 24, 1.0)
     return float(np.std(means_kw, ddof=1)) * math.sqrt(min(_DAYS_ALIKE * (1 / days + 1 / 7), 1.0))
 

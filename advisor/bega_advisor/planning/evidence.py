@@ -63,7 +63,28 @@ class Evidence:
     @cached_property
     def loadings(self) -> Loadings:
         """Older samples weigh less."""
-        return self._columns.stack(self._rows())
+        return self.columns.stack(zip(*self.weighted, strict=True))
+
+    @cached_property
+    def weighted(self) -> tuple[list[Array], list[float]]:
+        """The arrays that hold the rows, and the hours of each."""
+        remembered, clock_h = self.history.loadings, self.history.clock_h
+        half_life_h = _HALF_LIFE * 24 * self.advice.memory_days
+        arrays = [self.arrays[each.array] for each in remembered]
+        hours = [0.0] * len(arrays)
+        if self.hours:
+            hours = [e.hours * 0.5 ** ((clock_h - e.at_h) / half_life_h) for e in remembered]
+        others = [*self._for_doubt_and_limits()]
+        return [*arrays, self.present, *others], [
+            *hours,
+            float(not self.hours),
+            *[0.0] * len(others),
+        ]
+
+    @cached_property
+    def present(self) -> Array:
+        """This cycle's estimate."""
+        return self.columns.array(self.seen.net_kva, self.seen.state.network)
 
     def moment(self, row: int) -> str:
         """One of the rows, in words."""
@@ -77,30 +98,23 @@ class Evidence:
         return "the network file's full load or generation, which cannot yet be ruled out"
 
     @property
-    def _columns(self) -> Columns:
+    def columns(self) -> Columns:
+        """Those of the site's network."""
         return columns_of(self.seen.layout.network)
 
-    def _rows(self) -> Iterator[tuple[Array, float]]:
-        columns, seen, history = self._columns, self.seen, self.history
-        half_life_h = _HALF_LIFE * 24 * self.advice.memory_days
-        for each in history.loadings:
-            fade = 0.5 ** ((history.clock_h - each.at_h) / half_life_h) if self.hours else 0.0
-            yield self.arrays[each.array], each.hours * fade
-        yield columns.array(seen.net_kva, seen.state.network), float(not self.hours)
+    def _for_doubt_and_limits(self) -> Iterator[Array]:
+        columns, seen, history = self.columns, self.seen, self.history
         for row, _ in self.ensembles:
             if row < len(history.loadings):
-                yield self.arrays[history.loadings[row].members], 0.0
+                yield self.arrays[history.loadings[row].members]
             elif seen.members_kva is not None:
-                yield columns.array(seen.members_kva, seen.state.network), 0.0
+                yield columns.array(seen.members_kva, seen.state.network)
         if self.is_cautious:
             consumes = columns.load_kva.real > 0
             now_kva = seen.allocation.load_kva
             peak_kva = np.where(now_kva.real > columns.load_kva.real, now_kva, columns.load_kva)
             export_kva = np.where(consumes, now_kva, columns.load_kva) - columns.gen_kva
-            yield (
-                columns.array(np.array([peak_kva * consumes, export_kva]), seen.state.network),
-                0.0,
-            )
+            yield columns.array(np.array([peak_kva * consumes, export_kva]), seen.state.network)
 
 
 def duration(hours: float) -> str:

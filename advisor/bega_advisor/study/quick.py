@@ -5,39 +5,22 @@ flow, and a short search decides whether a longer one is worth making. Every pla
 and checked as in the daemon.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from bega.advisory import Advisory, Figures
 from bega.check.audit import in_order
-from bega.errors import NotConvergedError
-from bega.flow import Flow, power_flow
-from bega.network import Network
-from bega.rules import Limits
+from bega.loadings import Loadings
+from bega.scoring import Scores
 from bega.search import search
 from bega_advisor.planning.analysis import Analysis
+from bega_advisor.planning.ledger import ledger_of
 from bega_advisor.planning.worth import Worth
 
 _SHORT_PATIENCE = 0.02
 _SEARCH_EVERY = 11  # Loadings: one more hardly changes weeks of them.
-_ROUNDING = 1e-6  # As in the second check.
-
-
-class Bounds:
-    """A network's limits, to hold power flows against."""
-
-    def __init__(self, network: Network, limits: Limits) -> None:
-        self._low_pu, self._high_pu = np.array([limits.band_pu(bus) for bus in network.buses]).T
-        self._max_loading_pct = limits.max_loading_pct
-
-    def violated(self, flow: Flow) -> bool:
-        """Whether any supplied bus or any branch is past its limit."""
-        excess_pu = np.maximum(self._low_pu - flow.v_pu, flow.v_pu - self._high_pu)
-        overloaded = flow.loading_pct > self._max_loading_pct + 100 * _ROUNDING
-        return bool((excess_pu[flow.supplied] > _ROUNDING).any() or overloaded.any())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +35,7 @@ class QuickAnalysis(Analysis):
     @cached_property
     def as_it_is(self) -> Advisory:
         flow = self.seen.flow
-        if self.loops or Bounds(self.network, self.limits).violated(flow):
+        if self.loops or self._now(self.seen.state.open).violated[0]:
             return self.check(())
         v_pu = flow.v_pu[flow.supplied]
         now = Figures(
@@ -64,6 +47,13 @@ class QuickAnalysis(Analysis):
         )
         opened = in_order(self.network, self.seen.state.open)
         return Advisory(status="hold", reason="", open=opened, before=now, after=now)
+
+    def _now(self, open: frozenset[str]) -> Scores:
+        return ledger_of(self.unloaded, open, self.limits).scorer.score(self._present)
+
+    @cached_property
+    def _present(self) -> Loadings:
+        return self.evidence.columns.stack([(self.evidence.present, 1.0)])
 
     def search_for_saving(
         self, max_operations: int, hint: Iterable[str] | None, locked: Iterable[str]
@@ -105,9 +95,7 @@ class QuickAnalysis(Analysis):
     def _may_pay(self, best: frozenset[str], is_fresh: bool) -> bool:
         """Between searches, only a large saving at the present loads is news."""
         present, advice = self.seen.state.open, self.advice
-        try:
-            now_kw = self.seen.flow.loss_kw - power_flow(self.network, best).loss_kw
-        except NotConvergedError:
+        if math.isnan(now_kw := self.seen.flow.loss_kw - float(self._now(best).loss_kw[0])):
             return False
         operations = len(best ^ present)
         if not is_fresh and now_kw - operations * advice.operation_cost_kw < advice.min_saving_kw:
