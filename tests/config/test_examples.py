@@ -11,7 +11,8 @@ import pytest
 from bega_adapters.networks import read_network
 from bega_adapters.profiles import load_profile
 from bega_daemon.cli.daemon import Daemon
-from bega_daemon.site.loading import load_settings, load_site
+from bega_daemon.site.loading import load_site
+from bega_daemon.site.site_file import SiteFile
 from bega_daemon.web.tokens import new_token
 from bega_simulator.simulator import Options, simulate
 from tests.daemon.web.certificate import make_https_files
@@ -31,7 +32,7 @@ async def test_an_example_gives_the_known_optimum(path, tmp_path, monkeypatch):
     )
     trust, token = make_https_files(tmp_path), new_token("desk", "operator")
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
-    written = load_settings(path)
+    written = SiteFile(path).settings()
     network = read_network(ROOT / name if "/" in name else name)
 
     async with simulate(load_profile("steady", network), tmp_path / "field", options) as field:

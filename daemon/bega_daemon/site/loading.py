@@ -48,11 +48,6 @@ class Site:
     load_history: LoadHistory | None = None
 
 
-def load_settings(path: str | Path) -> Settings:
-    """The settings alone, with `BEGA_…` variables applied."""
-    return SiteFile(Path(path)).settings()
-
-
 def load_site(path: str | Path) -> Site:
     """Read a site file and the files that it names.
 

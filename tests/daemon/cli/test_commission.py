@@ -17,8 +17,9 @@ from bega.errors import InputError
 from bega_adapters import certificates
 from bega_adapters.networks import write_network
 from bega_daemon.cli import app
-from bega_daemon.site.loading import load_settings, load_site
+from bega_daemon.site.loading import load_site
 from bega_daemon.site.settings import HttpSettings
+from bega_daemon.site.site_file import SiteFile
 from bega_daemon.web.tokens import holder
 from tests.adapters.protocols.modbus.device import Device
 from tests.support import bega, free_port
@@ -214,7 +215,7 @@ def test_every_commented_setting_is_a_real_one(tmp_path, protocol):
     site.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", site.read_text()))
     for name in ("bega.pem", "bega.key", "server.pem", "password"):
         (tmp_path / name).touch()
-    assert load_settings(site).sources["scada"].frozen_after_s == 20
+    assert SiteFile(site).settings().sources["scada"].frozen_after_s == 20
 
 
 def test_a_list_not_yet_filled_in_exits_with_2(tmp_path):

@@ -2,8 +2,8 @@
 
 import re
 
-from bega_daemon.site.loading import load_settings
 from bega_daemon.site.setting_keys import all_keys, fields_at
+from bega_daemon.site.site_file import SiteFile
 from tests.daemon.site.settings_reference import PAGE, page
 
 
@@ -19,4 +19,4 @@ def test_every_setting_is_described():
 def test_the_example_on_the_page_is_valid_but_for_its_slip(tmp_path):
     example = re.search(r"```toml\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)[1]
     (tmp_path / "site.toml").write_text(example.replace("setle_s", "settle_s"))
-    assert list(load_settings(tmp_path / "site.toml").sources) == ["north"]
+    assert list(SiteFile(tmp_path / "site.toml").settings().sources) == ["north"]

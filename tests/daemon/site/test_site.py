@@ -3,7 +3,8 @@
 import pytest
 
 from bega.errors import InputError
-from bega_daemon.site.loading import load_settings, load_site
+from bega_daemon.site.loading import load_site
+from bega_daemon.site.site_file import SiteFile
 
 SITE = """\
 network = "network"
@@ -82,9 +83,9 @@ def test_paths_are_relative_to_the_site_file(site):
     ids=["bom", "utf16", "crlf", "cr", "no-break spaces", "case", "stray spaces", "version"],
 )
 def test_a_file_as_people_save_it_gives_the_same_settings(site, content):
-    clean = load_settings(site)
+    clean = SiteFile(site).settings()
     site.write_bytes(content)
-    assert load_settings(site) == clean
+    assert SiteFile(site).settings() == clean
 
 
 @pytest.mark.parametrize(
@@ -150,7 +151,7 @@ def test_variables_override_the_file(site, monkeypatch):
     monkeypatch.setenv("BEGA_SOURCES__NORTH__POLL_S", "0.5")
     monkeypatch.setenv("BEGA_STATE_DIR", "/var/lib/bega")
     monkeypatch.setenv("BEGA_SOMETHING_ELSE", "not a setting")
-    settings = load_settings(site)
+    settings = SiteFile(site).settings()
     assert (settings.advice.settle_s, settings.advice.interval_s) == (0, 60)
     assert settings.advice.locked == ("S14-15",)
     assert {name: source.poll_s for name, source in settings.sources.items()} == {"North": 0.5}
