@@ -173,7 +173,8 @@ class Columns:
         if quantity in self or any(meant and meant.term.quantity == quantity for meant in headed):
             return
         add = f"{otherwise} add" if otherwise else "Add"
-        remedy = f"{add} one, or name it with --column HEADING={examples(quantity, self.kind)}"
+        meanings = examples(quantity, self.kind)
+        remedy = f"{add} the column, or name it with --column HEADING={meanings}"
         if unknown := [
             self._shown(c) for c in self._all if c.heading.text and not c.heading.meaning
         ]:
