@@ -12,6 +12,7 @@ from bega_daemon.service.logs import configure_logging
 from bega_daemon.service.process import keep_responsive, starting_up, take_signals
 from bega_daemon.site.loading import Site, load_site
 from bega_daemon.web.app import create_app
+from bega_daemon.web.console.answers import ConsoleAnswers
 from bega_daemon.web.metrics import Metrics
 from bega_daemon.web.server import HttpServer
 
@@ -22,9 +23,10 @@ class Daemon(Service):
     def __init__(self, site: Site, extra_routers: Sequence[APIRouter] = ()) -> None:
         super().__init__(site)
         self.metrics = Metrics(self)
-        http = HttpServer(create_app(self, self.metrics, extra_routers), site)
+        answers = ConsoleAnswers(self)
+        http = HttpServer(create_app(self, self.metrics, answers, extra_routers), site)
         self.url = http.url
-        self.servers = http, Feeds(self)
+        self.servers = http, Feeds(self), answers
 
 
 def run_daemon(site_path: str | Path) -> None:

@@ -14,6 +14,7 @@ from bega_daemon.service.interface import OutdatedError, RunningService, Unknown
 from bega_daemon.store.entries import StoreError
 from bega_daemon.store.inputs import RELEASE
 from bega_daemon.web import api
+from bega_daemon.web.console.answers import ConsoleAnswers
 from bega_daemon.web.console.routes import router as console_router
 from bega_daemon.web.context import Context, Viewer, operator, viewer
 from bega_daemon.web.gate import Gate
@@ -34,7 +35,10 @@ _router = APIRouter()
 
 
 def create_app(
-    running: RunningService, metrics: Metrics, extra_routers: Sequence[APIRouter] = ()
+    running: RunningService,
+    metrics: Metrics,
+    answers: ConsoleAnswers,
+    extra_routers: Sequence[APIRouter] = (),
 ) -> ASGIApp:
     """In `extra_routers`, a viewer may GET, and all else needs an operator."""
     app = FastAPI(
@@ -49,6 +53,7 @@ def create_app(
         exception_handlers=dict.fromkeys(_STATUS_OF, _failure),
     )
     app.state.running, app.state.metrics = running, metrics
+    app.state.console = answers
     for router in (api.router, _router, console_router):
         app.include_router(router)
     for router in extra_routers:

@@ -1,4 +1,4 @@
-"""The network as the page needs it: ids to search, and shapes to draw. Runs in the worker."""
+"""The network as the page needs it: ids to search, and shapes to draw."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -16,7 +16,7 @@ def catalogue(network: Network) -> dict[str, Any]:
     """Every id and name, and what it joins. Rows are lists, as there may be 100,000 of them."""
     return {
         "has_map": has_coordinates(network),
-        "drawn_whole": len(network.buses) <= WHOLE_BUSES,
+        "drawn_whole": is_drawn_whole(network),
         "buses": [[b.id, b.kv, b.source_pu is not None, b.name] for b in network.buses],
         "branches": [
             [b.id, b.from_bus, b.to_bus, b.kind, b.in_service, b.name] for b in network.branches
@@ -26,6 +26,11 @@ def catalogue(network: Network) -> dict[str, Any]:
             for s in network.switches
         ],
     }
+
+
+def is_drawn_whole(network: Network) -> bool:
+    """Otherwise only the feeders of interest are."""
+    return len(network.buses) <= WHOLE_BUSES
 
 
 def shown_part(network: Network, around: Sequence[str]) -> Forest:

@@ -1,7 +1,7 @@
 """The page, and the routes that only it calls.
 
 Nothing under /console/ is part of the public API: any release may change it. All that is slow
-runs in the what-if worker, so neither the event loop nor the live advice waits for it.
+runs in the what-if worker or a thread, so neither the event loop nor the live advice waits for it.
 """
 
 import asyncio
@@ -111,7 +111,7 @@ async def live(context: Context, user: Viewer, after: int | None = None) -> Resp
 async def catalogue(context: Context, answers: Answers) -> Response:
     """Every id in the network, and what it joins."""
     network = context.channel.current.network
-    return _json(await answers.shapes.get(context, drawing.catalogue, network))
+    return _json(await answers.shapes.get(drawing.catalogue, network))
 
 
 @router.get("/console/drawing", dependencies=_ADMITTED)
@@ -120,7 +120,7 @@ async def shapes(
 ) -> Response:
     """The diagram; of a large network, only the feeders of the buses `around`."""
     network = context.channel.current.network
-    return _json(await answers.shapes.get(context, drawing.drawing, network, style, around))
+    return _json(await answers.shapes.get(drawing.drawing, network, style, around))
 
 
 @router.get("/console/flows", dependencies=_ADMITTED)
@@ -135,7 +135,7 @@ async def flows(
     """Voltages and currents in that diagram, now and after closing and opening these switches."""
     state = _present_state(context, frozenset(close + open))
     arguments = context.channel.current.limits, around, frozenset(close), frozenset(open), load_pct
-    return _json(await answers.flows.get(context, studies.flows, state, *arguments))
+    return _json(await answers.flows.get(studies.flows, state, *arguments))
 
 
 @router.post("/console/what-if", dependencies=_ADMITTED)

@@ -24,7 +24,7 @@ def chromium():
 
 
 @contextmanager
-def console(browser, url, size=SMALL, encode_site=lambda page: None, **options):
+def console(browser, url, size=SMALL, prepare=lambda page: None, **options):
     """An open console. It must end without a script error, policy breach or foreign request."""
     viewport = dict(zip(("width", "height"), size, strict=True))
     context = browser.new_context(viewport=viewport, **options)
@@ -43,7 +43,7 @@ def console(browser, url, size=SMALL, encode_site=lambda page: None, **options):
         ),
     )
     try:
-        encode_site(page)
+        prepare(page)
         page.goto(url)
         yield page
     finally:

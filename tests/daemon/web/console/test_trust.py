@@ -81,7 +81,7 @@ def opened(browser, rig):
     def set_back(page):
         page.clock.set_system_time(datetime.fromisoformat("2001-01-01T00:00Z"))
 
-    with signed_in(browser, rig, OPERATOR, encode_site=set_back) as page:
+    with signed_in(browser, rig, OPERATOR, prepare=set_back) as page:
         yield page
 
 
@@ -107,7 +107,7 @@ def test_nothing_is_shown_without_a_token_and_a_viewer_cannot_act(browser, rig):
     def set_ahead(page):
         page.clock.set_system_time(datetime.fromisoformat("2090-01-01T00:00Z"))
 
-    with console(browser, rig.url, encode_site=set_ahead) as page:
+    with console(browser, rig.url, prepare=set_ahead) as page:
         shows(page, "Signed out")
         sign_in(page, "bega_wrong")
         expect(page.locator("#sign-in-error")).to_have_text("This token is not known.")

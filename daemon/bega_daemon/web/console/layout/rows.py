@@ -14,6 +14,7 @@ cross little.
 import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import sub
 
 from bega.network import Branch
 from bega_daemon.web.console.layout.forest import Forest
@@ -42,8 +43,18 @@ class _Chain:
     row: int = 0
 
 
-_Outline = dict[int, tuple[int, int]]
-"""The highest and lowest row that a block takes in each column."""
+@dataclass(eq=False)
+class _Outline:
+    """The highest and lowest row that a block takes in each column, from its first."""
+
+    tops: list[int]
+    bottoms: list[int]
+    offsets: list[int] = field(default_factory=list)
+    """The rows by which the blocks in it were moved."""
+
+
+_Outlines = dict[tuple[object, ...], _Outline]
+"""By a chain, and its laterals' outlines and sides in order. A try changes only a few."""
 
 
 def place_in_rows(forest: Forest, ties: list[Branch]) -> dict[str, Cell]:
@@ -51,8 +62,9 @@ def place_in_rows(forest: Forest, ties: list[Branch]) -> dict[str, Cell]:
     roots, chains = min(_chains(forest, spread=False), _chains(forest, spread=True), key=_size)
     chain_of = {bus: chain for chain in chains for bus in chain.columns}
     column = {bus: chain.columns[bus] for bus, chain in chain_of.items()}
+    extents = [_as_bits(chain.first_column, chain.last_column) for chain in chains]
     spans = [
-        (chain_of[a], chain_of[b], min(column[a], column[b]), max(column[a], column[b]))
+        (chain_of[a], chain_of[b], _as_bits(*sorted((column[a], column[b]))))
         for a, b in ((tie.from_bus, tie.to_bus) for tie in ties)
     ]
 
@@ -65,25 +77,30 @@ def place_in_rows(forest: Forest, ties: list[Branch]) -> dict[str, Cell]:
         if lateral.first_column == column[near]
     ]
 
+    known: _Outlines = {}
+
     def untidiness() -> float:
-        _pack(roots, chains)
-        in_row: dict[int, list[_Chain]] = {}
-        for chain in chains:
-            in_row.setdefault(chain.row, []).append(chain)
-        cost = 1.5 * len(in_row) + 0.02 * sum(abs(chain.offset) for chain in chains)
+        _pack(roots, chains, known)
+        taken: dict[int, int] = {}
+        for chain, columns in zip(chains, extents, strict=True):
+            taken[chain.row] = taken.get(chain.row, 0) | columns
+        cost = 1.5 * len(taken) + 0.02 * sum(abs(chain.offset) for chain in chains)
         cost += sum((far.row - near.row) * lateral.side > 0 for near, far, lateral in rivals)
-        for a, b, left, right in spans:
+        for a, b, columns in spans:
             top, bottom = sorted((a.row, b.row))
             cost += 0.4 * min(bottom - top, 12)
             for row in range(top + 1, min(bottom, top + 12)):
-                cost += 2 * any(
-                    c.first_column <= right and c.last_column >= left for c in in_row.get(row, ())
-                )
+                if taken.get(row, 0) & columns:
+                    cost += 2
         return cost
 
     _improve(chains, untidiness, min(_MOST_TRIES, _EFFORT // len(column)))
-    _pack(roots, chains)
+    _pack(roots, chains, known)
     return {bus: (column[bus], chain.row) for bus, chain in chain_of.items()}
+
+
+def _as_bits(first_column: int, last_column: int) -> int:
+    return (2 << last_column) - (1 << first_column)
 
 
 def _chains(forest: Forest, *, spread: bool) -> tuple[list[_Chain], list[_Chain]]:
@@ -130,39 +147,46 @@ def _chains(forest: Forest, *, spread: bool) -> tuple[list[_Chain], list[_Chain]
 def _size(arrangement: tuple[list[_Chain], list[_Chain]]) -> float:
     """How far it must be shrunk to fit a screen."""
     roots, chains = arrangement
-    _pack(roots, chains)
+    _pack(roots, chains, {})
     columns = max(chain.last_column for chain in chains)
     return max(columns / _SCREEN_ASPECT, len({chain.row for chain in chains}))
 
 
-def _pack(roots: list[_Chain], chains: list[_Chain]) -> None:
+def _pack(roots: list[_Chain], chains: list[_Chain], known: _Outlines) -> None:
     """Give every chain the row nearest to its parent's in which it touches nothing."""
     outlines: dict[_Chain, _Outline] = {}
     for chain in reversed(chains):
-        outline = dict.fromkeys(range(chain.first_column, chain.last_column + 1), (0, 0))
-        # From the far end first: each drop then passes to the left of what is already placed.
-        for lateral in sorted(chain.laterals, key=lambda c: (-c.first_column, c.rank)):
-            lateral.offset = _attach(outline, outlines.pop(lateral), lateral.side)
+        laterals = chain.laterals
+        if len(laterals) > 1:
+            # From the far end first: each drop then passes to the left of what is already placed.
+            laterals = sorted(laterals, key=lambda c: (-c.first_column, c.rank))
+        key = (chain, *[(outlines[c], c.side) for c in laterals]) if laterals else (chain,)
+        if (outline := known.get(key)) is None:
+            width = chain.last_column - chain.first_column + 1
+            outline = known[key] = _Outline([0] * width, [0] * width)
+            for c in laterals:
+                at = c.first_column - chain.first_column
+                outline.offsets.append(_attach(outline, outlines[c], at, c.side))
         outlines[chain] = outline
-    whole: _Outline = {}
+        for at, lateral in enumerate(laterals):
+            lateral.offset = outline.offsets[at]
+    whole = _Outline([], [])
     for root in sorted(roots, key=lambda chain: chain.rank):
-        root.row = _attach(whole, outlines[root], 1)
+        root.row = _attach(whole, outlines[root], 0, 1)
     for chain in chains:
         for lateral in chain.laterals:
             lateral.row = chain.row + lateral.offset
 
 
-def _attach(outline: _Outline, block: _Outline, side: int) -> int:
+def _attach(outline: _Outline, block: _Outline, at: int, side: int) -> int:
     """Add a block below (1) or above (-1) an outline, and give the rows that it was moved by."""
-    shared = [(outline[column], rows) for column, rows in block.items() if column in outline]
-    if side > 0:
-        offset = max((ours[1] - its[0] + 1 for ours, its in shared), default=0)
-    else:
-        offset = min(ours[0] - its[1] - 1 for ours, its in shared)
-    for column, (top, bottom) in block.items():
-        top, bottom = top + offset, bottom + offset
-        old_top, old_bottom = outline.get(column, (top, bottom))
-        outline[column] = (min(top, old_top), max(bottom, old_bottom))
+    near, far = (outline.bottoms, outline.tops)[::side]
+    facing, away = (block.tops, block.bottoms)[::side]
+    shared = len(near) - at
+    overlaps = map(sub, near[at : at + len(facing)], facing)
+    offset: int = max(overlaps, default=-1) + 1 if side > 0 else min(overlaps) - 1
+    near[at : at + len(away)] = [row + offset for row in away]
+    far += [row + offset for row in facing[shared:]]
     return offset
 
 

@@ -1,15 +1,22 @@
 """Routing of ties along free tracks between the rows, with few bends and few crossings."""
 
 import heapq
+import math
 from itertools import pairwise
 
 from bega_daemon.web.console.layout.shapes import Point
 
-Node = tuple[int, int]
+Node = int
+"""A column's number times `_COLUMN`, plus a row's: routing spends its time looking nodes up."""
+_State = tuple[Node, int]
 
 FINE = 4
 """Tracks to a row or a column."""
+_COLUMN = 1_000_003
 _DIRECTIONS = ((1, 0), (0, 1), (-1, 0), (0, -1))
+_STEPS = [dx * _COLUMN + dy for dx, dy in _DIRECTIONS]
+_ONWARD = {-1: (0, 1, 2, 3), 0: (0, 1, 3), 1: (0, 1, 2), 2: (1, 2, 3), 3: (0, 2, 3)}
+"""The headings that may follow each, and -1 at the start: any but back."""
 _BEND, _CROSSING, _CROWDING = 5.0, 14.0, 0.5
 _MOST_DETOUR = 130
 """The cost, beyond the distance, at which a way is too tangled to be worth drawing."""
@@ -35,7 +42,7 @@ class Tracks:
     def occupy(self, line: list[Point]) -> None:
         """Record a line of straight runs. Others may cross it, but not at a corner or crossing."""
         for start, end in pairwise(map(_node, line)):
-            axis = int(start[0] == end[0])
+            axis = int(_place(start)[0] == _place(end)[0])
             self._blocked.update((start, end))
             for node in _between(start, end):
                 if self._axis.setdefault(node, axis) != axis:
@@ -55,7 +62,9 @@ class Tracks:
         # A bus whose sides are all taken is joined on its own line, just beside it.
         exits = dict.fromkeys(self._beside(first), 2 * _BEND) | {first: 0.0}
         entries = dict.fromkeys(self._beside(last), 2 * _BEND) | {last: 0.0}
-        came_from: dict[tuple[Node, int], tuple[Node, int]] = {}
+        came_from: dict[_State, _State] = {}
+        least: dict[_State, float] = {}
+        axis, blocked, (last_x, last_y) = self._axis, self._blocked, _place(last)
         queue = [(cost, cost, (node, -1), (node, -1)) for node, cost in exits.items()]
         heapq.heapify(queue)
         while queue and len(came_from) < _MOST_VISITS:
@@ -66,44 +75,39 @@ class Tracks:
             node, heading = state
             if heading >= 0 and node in entries:
                 return _corners(state, came_from)
-            for turn, (dx, dy) in enumerate(_DIRECTIONS):
-                step = (node[0] + dx, node[1] + dy)
-                turning = heading not in (-1, turn)
-                if turning and (node in self._axis or turn % 2 == heading % 2):
-                    continue
-                if (step, turn) in came_from or self._axis.get(step) == turn % 2:
+            x, y = _place(node)
+            for turn in (heading,) if heading >= 0 and node in axis else _ONWARD[heading]:
+                step, upright = node + _STEPS[turn], turn % 2
+                if (onward := (step, turn)) in came_from or axis.get(step) == upright:
                     continue
                 arrived = step in entries and heading >= 0
-                crosses = step in self._axis and not arrived
-                if step in self._blocked and not arrived:
+                if step in blocked and not arrived:
                     continue
-                total = cost + self._step_cost(step, turn) + _BEND * turning + _CROSSING * crosses
+                # Tracks midway between rows are best, and those that hug another line worst.
+                left, right = step + _STEPS[turn - 1], step - _STEPS[turn - 1]
+                hugs = (left in axis or left in blocked) + (right in axis or right in blocked)
+                total = cost + (1 + 0.4 * ((x if upright else y) % 2) + _CROWDING * hugs)
+                if heading != turn and heading >= 0:
+                    total += _BEND
+                if step in axis and not arrived:
+                    total += _CROSSING
                 total += entries.get(step, 0.0)
-                ahead = 1.2 * _distance(step, last)
-                if total + ahead <= most_cost:
-                    heapq.heappush(queue, (total + ahead, total, (step, turn), state))
+                if total <= least.get(onward, math.inf):
+                    least[onward], (dx, dy) = total, _DIRECTIONS[turn]
+                    hoped = total + 1.2 * (abs(x + dx - last_x) + abs(y + dy - last_y))
+                    if hoped <= most_cost:
+                        heapq.heappush(queue, (hoped, total, onward, state))
         return None
 
     def _is_free(self, node: Node) -> bool:
         return node not in self._axis and node not in self._blocked
 
     def _beside(self, bus: Node) -> list[Node]:
-        beside = ((bus[0] - 1, bus[1]), (bus[0] + 1, bus[1]))
+        beside = bus - _COLUMN, bus + _COLUMN
         return [n for n in beside if self._axis.get(n) == 0 and n not in self._blocked]
 
-    def _step_cost(self, node: Node, turn: int) -> float:
-        """Tracks midway between rows are best, and those that hug another line worst."""
-        x, y = node
-        if turn % 2:
-            track, sides = x, ((x - 1, y), (x + 1, y))
-        else:
-            track, sides = y, ((x, y - 1), (x, y + 1))
-        return 1 + 0.4 * (track % 2) + _CROWDING * sum(not self._is_free(n) for n in sides)
 
-
-def _corners(
-    state: tuple[Node, int], came_from: dict[tuple[Node, int], tuple[Node, int]]
-) -> list[Point]:
+def _corners(state: _State, came_from: dict[_State, _State]) -> list[Point]:
     corners = [state[0]]
     while (previous := came_from[state]) != state:
         if previous[1] != state[1]:
@@ -112,19 +116,24 @@ def _corners(
     return [_point(node) for node in reversed(corners)]
 
 
-def _between(start: Node, end: Node) -> list[Node]:
-    dx, dy = end[0] - start[0], end[1] - start[1]
-    length = _distance(start, end)
-    return [(start[0] + dx * n // length, start[1] + dy * n // length) for n in range(1, length)]
+def _between(start: Node, end: Node) -> range:
+    return range(start, end, (end - start) // (_distance(start, end) or 1) or 1)[1:]
 
 
 def _distance(a: Node, b: Node) -> int:
-    return abs(a[0] - b[0]) + abs(a[1] - b[1])
+    (a_x, a_y), (b_x, b_y) = _place(a), _place(b)
+    return abs(a_x - b_x) + abs(a_y - b_y)
+
+
+def _place(node: Node) -> tuple[int, int]:
+    x, y = divmod(node + _COLUMN // 2, _COLUMN)
+    return x, y - _COLUMN // 2
 
 
 def _node(point: Point) -> Node:
-    return round(point[0] * FINE), round(point[1] * FINE)
+    return round(point[0] * FINE) * _COLUMN + round(point[1] * FINE)
 
 
 def _point(node: Node) -> Point:
-    return node[0] / FINE, node[1] / FINE
+    x, y = _place(node)
+    return x / FINE, y / FINE
