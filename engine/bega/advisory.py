@@ -11,7 +11,8 @@ Action = Literal["close", "open"]
 Move = tuple[Action, str]
 """An action and the switch that it is done to."""
 
-NOT_CHECKED = ("protection settings", "fault level", "phase unbalance")
+UNBALANCE = "phase unbalance"
+NOT_CHECKED = ("protection settings", "fault level", UNBALANCE)
 """On a network with no data for fault level or protection."""
 
 
@@ -49,6 +50,8 @@ class Figures:
     """All that are not accepted, the worst first."""
     accepted: tuple[Violation, ...] = ()
     """Those that an engineer has accepted. No plan makes one worse."""
+    max_unbalance_pct: float | None = None
+    """The highest voltage unbalance of a three-phase bus. Null in a balanced network."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +86,7 @@ class Step:
     max_fault_ka: float | None = None
     """The highest initial three-phase fault current after it, at any bus of the switch's nominal
     voltage. Null unless the strength of the switch's sources is known."""
+    max_unbalance_pct: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,7 @@
-"""The network model: balanced three-phase, immutable, in the user's own identifiers."""
+"""The network model: three-phase, immutable, in the user's own identifiers.
+
+Its values are balanced. Of an unbalanced network they are an equivalent, for the search alone.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,7 @@ from operator import attrgetter
 from typing import Literal, get_args
 
 from bega.errors import InputError, Problem
+from bega.unbalanced import PHASES, PhaseModel
 from bega.wording import labelled, listed
 
 BranchKind = Literal["line", "transformer", "coupler"]
@@ -86,6 +90,10 @@ class Bus:
     priority: float = 1.0
     """What its load counts for after a fault: at 10, a kW here outweighs nine elsewhere."""
     customers: int | None = None
+    phase_shares: tuple[float, float, float] | None = None
+    """In an unbalanced network, how its load is divided among phases a, b and c."""
+    secondary: bool = False
+    """It stands for the low-voltage wiring behind a service transformer, where nothing switches."""
 
     @property
     def net_kva(self) -> complex:
@@ -134,6 +142,8 @@ class Branch:
     """A transformer's rated power, where `max_a` is not its rated current."""
     end_temperature_c: float | None = None
     """Of a line at the end of a fault, for the lowest fault current; by default 80."""
+    phases: str = PHASES
+    """Those that it carries, such as `ac`. Only an unbalanced network has fewer than three."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -222,6 +232,8 @@ class Network:
     """What was approximated in reading it; every advisory repeats them."""
     tap_changers: tuple[TapChanger, ...] = ()
     """At most one for a branch."""
+    unbalanced: PhaseModel | None = None
+    """The model that this is the equivalent of, which checks every state phase by phase."""
 
     @cached_property
     def bus_index(self) -> Mapping[str, int]:

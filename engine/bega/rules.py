@@ -11,6 +11,13 @@ WORSE_VOLTAGE_PU = 1e-4
 """By how much a voltage outside its limits may stray further, at a loading, and be no worse."""
 WORSE_LOADING = 1e-3
 """The same for an overload, as a share of the rating."""
+WORSE_UNBALANCE = 5e-4
+"""The same for voltage unbalance, as a share of the positive sequence."""
+
+
+def tolerance(kind: str) -> float:
+    """By how much a violation of this kind may grow, and be no worse."""
+    return {"overload": WORSE_LOADING, "unbalance": WORSE_UNBALANCE}.get(kind, WORSE_VOLTAGE_PU)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +39,10 @@ class Limits:
     """How many times its pickup a relay must see of the lowest fault current in its zone."""
     accepted: frozenset[str] = frozenset()
     """Buses and branches whose present violations may stay, as long as they get no worse."""
+    max_unbalance_pct: float = 3.0
+    """In an unbalanced network: negative-sequence voltage, as a share of the positive."""
+    secondary_drop_pu: float = 0.05
+    """There too: how far below `v_min_pu` a customer behind a service transformer may be."""
 
     def tolerates(self, element: str) -> bool:
         """Whether a violation that this bus or branch has at present may stay."""
@@ -39,8 +50,7 @@ class Limits:
 
     def tolerated(self, kind: str, element: str, excess: float, share: float = 1.0) -> float:
         """How large a present violation may be after a plan, with this share of the tolerance."""
-        tolerance = WORSE_LOADING if kind == "overload" else WORSE_VOLTAGE_PU
-        return excess + share * tolerance if self.tolerates(element) else 0.0
+        return excess + share * tolerance(kind) if self.tolerates(element) else 0.0
 
     @property
     def tolerates_any(self) -> bool:
@@ -53,8 +63,8 @@ class Limits:
         return self.short_time_loading_pct / 100 if is_overload else self.short_time_voltage_pu
 
     def band_pu(self, bus: Bus) -> tuple[float, float]:
-        """The lowest and highest voltage allowed at a bus."""
-        if bus.internal:
+        """The lowest and highest voltage allowed at a bus. An equivalent cannot tell a secondary's."""
+        if bus.internal or (bus.secondary and bus.v_min_pu is None):
             return 0.0, math.inf
         return (
             self.v_min_pu if bus.v_min_pu is None else bus.v_min_pu,

@@ -59,7 +59,8 @@ class Scorer:
         self._circuit = build(network, network.open_set(open), frozenset(), limits)
         self._maker = maker = CaseMaker(network, self._circuit)
         self._supplied = np.concatenate((maker.sources, maker.buses))
-        self._real = np.array([not network.buses[at].internal for at in self._supplied.tolist()])
+        supplied = (network.buses[at] for at in self._supplied.tolist())
+        self._real = np.array([not (bus.internal or bus.secondary) for bus in supplied])
         self._v_min_pu, self._v_max_pu = np.array([limits.band_pu(b) for b in network.buses]).T
 
     def score(self, loadings: Loadings) -> Scores:

@@ -25,6 +25,7 @@ from bega.plan.prospects import prospects, with_prospects
 from bega.plan.relay_limits import limited_where_met
 from bega.plan.safe import best_safe_route, fits, mismatched_ties
 from bega.plan.tradeoff import shorter_plans
+from bega.plan.unbalanced.calibration import for_the_search
 from bega.plan.verdict import Verdict, not_converged
 from bega.rules import Limits, Rules
 from bega.search import Objective, Prove
@@ -141,7 +142,8 @@ def _solve(
                 network.open_set(present),
                 Loadings.of(network) if no_worse else loadings,
             )
-            limited = limited_where_met(network, start, limits, binding)
+            limited = for_the_search(network, start, limits)
+            limited = limited_where_met(limited, start, limits, binding)
             objective = Objective(limited, start, limits, loadings, no_worse)
             network = network if no_worse else loadings.moment(network, objective.hardest)
         state = State(network, present, limits)

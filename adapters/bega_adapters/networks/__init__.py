@@ -1,4 +1,4 @@
-"""Network files: the native tables, pandapower, MATPOWER and power-grid-model."""
+"""Network files: the native tables, pandapower, MATPOWER, power-grid-model and OpenDSS."""
 
 from bega_adapters.networks.choices import TableChoices
 from bega_adapters.networks.formats import read_network

@@ -24,6 +24,8 @@ class TableChoices:
     """From a heading to one that bega understands, or to `ignore`."""
     roles: Mapping[str, str] = field(default_factory=dict)
     """From the name of a file or sheet to what it lists, or to `ignore`."""
+    switches: Sequence[str] = ()
+    """In an OpenDSS model, patterns such as `sw*` for more lines that are switches."""
 
     def problems(self) -> Iterator[Problem]:
         for name, low, high in (

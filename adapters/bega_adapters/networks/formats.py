@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import cast
@@ -23,11 +24,13 @@ FORMATS = {
     "pandapower.excel": (".xlsx",),
     "power_grid_model.dataset": (".json",),
     "matpower.case": (".m",),
+    "opendss.reading": (".dss",),
     "foreign": (".xlsx",),
     _TABLES: (_FOLDER, ".csv", ".xlsx"),
 }
 _ACCEPTED = (
-    f"Give a folder of CSV tables, a .csv, .xlsx, .json or .m file, or one of {', '.join(CASES)}"
+    "Give a folder of CSV tables, a .csv, .xlsx, .json, .m or .dss file, or one of "
+    + ", ".join(CASES)
 )
 
 
@@ -49,6 +52,7 @@ def read_network(
     is_folder, exists = os.path.isdir(name_or_path), os.path.exists(name_or_path)  # noqa: PTH110, PTH112
     if name in CASES and not (is_folder and "buses" in table_files(path)):
         _refuse_choices(file)
+        _refuse_patterns(file)
         return case(name)
     if not exists:
         raise refusal(name_or_path, "there is no such file, folder or bundled case", _ACCEPTED)
@@ -61,6 +65,8 @@ def read_network(
 
 
 def _read(file: NetworkFile, suffix: str) -> Network:
+    if suffix != ".dss":
+        _refuse_patterns(file)
     for reader, suffixes in FORMATS.items():
         if suffix in suffixes and (found := import_module(f"{__package__}.{reader}").read(file)):
             if reader != _TABLES:
@@ -72,7 +78,13 @@ def _read(file: NetworkFile, suffix: str) -> Network:
     raise refusal(file.path, "this is not a kind of network file that bega reads", _ACCEPTED)
 
 
+def _refuse_patterns(file: NetworkFile) -> None:
+    if file.choices.switches:
+        message = "this is no OpenDSS model, so its switches are not chosen by their names"
+        raise refusal(file.path, message, "Leave --switches out")
+
+
 def _refuse_choices(file: NetworkFile) -> None:
-    if any(vars(file.choices).values()):
+    if any(vars(replace(file.choices, switches=())).values()):
         message = "this network is not in tables of your own, so choices such as --kv do not apply"
         raise refusal(file.path, message, "Leave them out, or import it and edit the tables")

@@ -39,6 +39,10 @@ def _choices(
         list[str] | None,
         _option("NAME=ROLE", "What a file or sheet lists, such as Sheet3=ties or Old=ignore."),
     ] = None,
+    switches: Annotated[
+        list[str] | None,
+        _option("PATTERN", "More lines of an OpenDSS model that are switches, such as 'sw*'."),
+    ] = None,
 ) -> "TableChoices":
     from bega_adapters.networks import TableChoices
 
@@ -50,6 +54,7 @@ def _choices(
         ties=[branch.strip() for branch in tie or ()],
         columns=_pairs("--column", column or (), "R=r_ohm"),
         roles=_pairs("--table", table or (), "Sheet3=ties"),
+        switches=switches or [],
     )
 
 

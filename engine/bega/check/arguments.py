@@ -16,7 +16,7 @@ from bega.rules import Limits, Rules
 MAX_SEED = 2**63 - 1
 
 _PLAUSIBLE_KVA = 1e8
-_POWERS = {"p_kw", "q_kvar", "gen_kw", "gen_kvar"}
+_POWERS = {"p_kw", "q_kvar", "gen_kw", "gen_kvar", "phase_shares"}
 _BESIDE_POWER = attrgetter(*(field.name for field in fields(Bus) if field.name not in _POWERS))
 _last_sound: list[object] = []
 
@@ -79,6 +79,10 @@ def _limit_problems(limits: Limits) -> Iterator[Problem]:
         yield _bad("the short-time voltage allowance", rise, "Give 0 to 0.1 per unit")
     if not _within(limits.max_pickup_pct, 10, 100):
         yield _bad("the share of a relay's pickup", limits.max_pickup_pct, "Give 10 to 100 percent")
+    if not _within(pct := limits.max_unbalance_pct, 0.1, 100):
+        yield _bad("the limit on voltage unbalance", pct, "Give 0.1 to 100 percent, such as 2")
+    if not _within(drop := limits.secondary_drop_pu, 0, 1):
+        yield _bad("the drop allowed on secondaries", drop, "Give it per unit, such as 0.05")
     if not _within(limits.reach_margin, 1, 10):
         yield _bad("the reach margin", limits.reach_margin, "Give a factor of 1 to 10, such as 1.5")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Set
 from typing import NamedTuple
 
 from bega.check.state import State
+from bega.check.steps import phases_at
 from bega.network import Network
 from bega.rules import Rules
 from bega.topology.remit import remit_of
@@ -87,6 +88,8 @@ def broken_promise(state: State, target: Set[str], rules: Rules) -> str | None:
         if lost := change.buses_lost:
             buses = network.labels("bus", (network.buses[bus].id for bus in lost))
             return f"cuts off {named('bus', buses)}"
+        if lost_phases := change.phases_lost:
+            return f"cuts off {phases_at(network, lost_phases)}"
         for branch in (wiring.branch_of[switch] for switch in moved):
             if state.is_dead(branch):
                 return f"leaves branch {network.label('branch', network.branches[branch].id)} dead"

@@ -4,7 +4,10 @@ import cmath
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from bega.check.state import State
+from bega.unbalanced import PHASES
 
 # Vector groups differ by multiples of 30 degrees.
 _CLOCK_DEG = 30
@@ -49,6 +52,8 @@ def across(state: State, switch: str) -> tuple[float, float] | None:
     None if either side has no solution.
     """
     network, index = state.network, state.wiring.branch_of[switch]
+    if state.phase_check:
+        return _across_phases(state, index)
     live = state.feeder_on(index)
     branch = state.model.branch_at(index, live.taps if live else {})
     end = network.switches[network.switch_index[switch]].end
@@ -65,6 +70,22 @@ def across(state: State, switch: str) -> tuple[float, float] | None:
         one, other = from_pu / turns * (rise if end == "to" else 1), to_pu
         kv = network.buses[to_bus].kv
     return abs(one - other) * kv, abs(math.degrees(cmath.phase(one * other.conjugate())))
+
+
+def _across_phases(state: State, branch: int) -> tuple[float, float] | None:
+    """On the worst of the phases that the switch has."""
+    phases = [PHASES.index(phase) for phase in state.network.branches[branch].phases]
+    sides = []
+    for bus in (state.wiring.from_bus[branch], state.wiring.to_bus[branch]):
+        feeder = state.feeder_at(bus)
+        if not (feeder and feeder.solution and (by_phase := feeder.solution.by_phase)):
+            return None
+        sides.append(by_phase.flow.v_pu[bus, phases])
+    one, other = sides
+    gap_pu, angle_deg = abs(one - other), abs(np.angle(one * other.conj(), deg=True))
+    if np.isnan(gap_pu).all():
+        return None
+    return float(np.nanmax(gap_pu) * state.model.kv[bus]), float(np.nanmax(angle_deg))
 
 
 def _voltage_pu(state: State, bus: int) -> complex | None:

@@ -1,6 +1,7 @@
 """The second check of one switch state under many loadings, as a power-grid-model batch."""
 
 from collections.abc import Iterator, Sequence, Set
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from power_grid_model import ComponentType, PowerGridModel
 
 from bega.check.feeder import Breach
 from bega.check.model import MAX_ITERATIONS, TOLERANCE_PU, Floats, Model, Solution
+from bega.check.phases import PhaseCheck
 from bega.check.regulation import Regulation
 from bega.check.state import State
 from bega.loadings import Loadings, Rows
@@ -72,7 +74,8 @@ class Batch:
         self._bounds, self._limits = state.bounds, state.limits
         self._model = Model(state.wiring)  # its own, as loadings are written into it
         self._regulation = Regulation(self._model)
-        trees = [feeder.tree for feeder in state.feeders]
+        self._phase_check, self._open = state.phase_check, frozenset(state.open)
+        self._trees = trees = [feeder.tree for feeder in state.feeders]
         self._regulated = [tree for tree in trees if self._regulation.acts_on(tree)]
         self._plain = [tree for tree in trees if not self._regulation.acts_on(tree)]
         self._capacitors_kva = 1j * np.array([bus.cap_kvar for bus in network.buses])
@@ -99,6 +102,8 @@ class Batch:
         given = loadings.source_pu
         v_pu[:, sources] = self._source_pu[sources] if given is None else given
         flows = Flows(np.zeros(count), v_pu, np.full((count, len(self._branches)), np.nan))
+        if self._phase_check:
+            return self._solve_by_phase(self._phase_check, loadings, flows)
         if self._plain:
             self._solve_together(self._plain, net_kva, flows)
         for at in range(count) if self._regulated else ():
@@ -111,6 +116,23 @@ class Batch:
                     flows.loss_kw[at] = np.nan
         unsolved = np.isnan(flows.loss_kw)
         flows.v_pu[unsolved] = flows.loading_pct[unsolved] = np.nan
+        return flows
+
+    def _solve_by_phase(self, check: PhaseCheck, loadings: Loadings, flows: Flows) -> Flows:
+        """A bus has the voltage of the phase that is furthest out. Secondaries are left out."""
+        rows = range(len(loadings.hours))
+        trials = [check.trial(self._open, check.at_loading(loadings, row)) for row in rows]
+        for tree in self._trees:
+            buses = [*tree.via]
+            for row, solution in enumerate(check.solve([tree] * len(trials), trials)):
+                if not (solution and solution.by_phase):
+                    flows.loss_kw[row] = np.nan
+                    continue
+                low_pu, high_pu = solution.v_pu, solution.by_phase.high_pu
+                is_high = high_pu - self._high[buses] > np.maximum(self._low[buses] - low_pu, 0)
+                v_pu = np.where(is_high, high_pu, low_pu)
+                self._note(flows, row, buses, tree.branches, replace(solution, v_pu=v_pu))
+        flows.v_pu[:, self._bounds.is_secondary | self._bounds.is_internal] = np.nan
         return flows
 
     def _solve_together(self, trees: Sequence[Tree], net_kva: Any, flows: Flows) -> None:

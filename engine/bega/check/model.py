@@ -12,6 +12,7 @@ from power_grid_model import errors as solver_errors
 
 from bega.network import Branch
 from bega.topology.wiring import FROM_END, TO_END, Tree, Wiring
+from bega.unbalanced import PhaseFlow
 
 Floats = NDArray[np.float64]
 Phasors = NDArray[np.complex128]
@@ -34,6 +35,17 @@ _SHORT_CIRCUIT_PU = 1e-5
 _OUTPUT = [ComponentType.node, ComponentType.generic_branch]
 
 
+class ByPhase(NamedTuple):
+    """What more is known of an unbalanced feeder. Arrays follow its buses, and may hold NaN."""
+
+    flow: PhaseFlow
+    """Of the whole network."""
+    live: Indices
+    """The phases that are supplied, as masks."""
+    high_pu: Floats
+    unbalance_pct: Floats
+
+
 @dataclass(frozen=True, slots=True)
 class Solution:
     """The power flow of one feeder. Arrays follow its tree's `via` and `branches`."""
@@ -44,6 +56,8 @@ class Solution:
     """power-grid-model's branch output, in W, var and A, as entering at each end."""
     taps: Mapping[int, float] = field(default_factory=dict)
     """By branch, where its regulators' taps stand."""
+    by_phase: ByPhase | None = None
+    """With it, `v_pu` is each bus's lowest, and currents are each branch's highest."""
 
 
 class Controls(NamedTuple):

@@ -13,13 +13,16 @@ import numpy as np
 from bega.advisory import Figures, Violation
 from bega.check.feeder import Bounds, Breach, FeederFlow
 from bega.check.model import Model
+from bega.check.phases import PhaseCheck
 from bega.check.protection.checks import Protection
 from bega.check.regulation import Regulation
 from bega.errors import NotConvergedError
 from bega.network import Network
-from bega.rules import Limits
+from bega.rules import Limits, tolerance
+from bega.topology.phases import phases_lost
 from bega.topology.supply import Topology
 from bega.topology.wiring import Wiring
+from bega.unbalanced import Trial
 
 _NONE = -1
 _EMPTY = (0.0, math.inf, -math.inf, math.nan, 0.0, 0.0)
@@ -53,9 +56,23 @@ class Change:
         kept = {bus for feeder in self.new for bus in feeder.tree.via}
         return [bus for feeder in self.old for bus in feeder.tree.via if bus not in kept]
 
+    @property
+    def phases_lost(self) -> dict[int, int]:
+        """The masks of those that buses lose while they stay connected."""
+        return phases_lost(_live(self.old), _live(self.new))
+
+    @property
+    def phases_gained(self) -> dict[int, int]:
+        """The same of those that were dead."""
+        return phases_lost(_live(self.new), _live(self.old))
+
+
+def _live(feeders: Iterable[FeederFlow]) -> dict[int, int]:
+    return {bus: mask for feeder in feeders for bus, mask in feeder.live_phases.items()}
+
 
 class State:
-    """The network in one switch state, solved by power-grid-model.
+    """The network in one switch state, solved by power-grid-model or by its unbalanced model.
 
     Sources are ideal, so a switch affects only the feeders at its branch. Only those are solved
     again, which keeps the cost of a plan in proportion to its length.
@@ -67,6 +84,7 @@ class State:
         self.wiring = wiring = Wiring(network)
         self.model = Model(wiring)
         self._regulation = Regulation(self.model)
+        self.phase_check = PhaseCheck(wiring) if network.unbalanced else None
         self.bounds = Bounds(self.model, limits)
         self.open = set(network.open_set(open))
         self.cuts = wiring.cuts(self.open)
@@ -80,38 +98,49 @@ class State:
         self._slot_of_bus = np.full(len(network.buses), _NONE)
         self._slot_of_branch = np.full(len(network.branches), _NONE)
         self._changes: dict[object, Change] = {}
-        self._unsolved: list[FeederFlow] = []
+        self._unsolved: dict[FeederFlow, frozenset[str]] = {}
+        """In an unbalanced network, each with the switches that are open for it."""
 
         sources = np.array(wiring.sources, np.intp)
         source_pu = self.model.source_pu[sources]
         self.source_breaches = sorted(self.bounds.voltage_breaches(sources, source_pu))[::-1]
+        source_pu = source_pu[:0] if self.phase_check else source_pu  # behind their impedances
         self._totals[_MIN_V, -1] = source_pu.min(initial=math.inf)
         self._totals[_MAX_V, -1] = source_pu.max(initial=-math.inf)
         feeders = self._trace(wiring.heads)
         self._solve_traced()
         self._replace((), feeders)
-        self._tolerated: dict[tuple[str, str], float] = {}
+        self.tolerated: dict[tuple[str, str], float] = {}
+        """By kind and element, the excess that may stay."""
         self.tolerate(feeders)
 
     def tolerate(self, feeders: Iterable[FeederFlow]) -> None:
         """Let the violations of these feeders and of the sources stay, as far as the limits do."""
-        if self.limits.tolerates_any:
+        if self.limits.tolerates_any or self.phase_check:
             found = [*self.source_breaches, *(b for feeder in feeders for b in feeder.breaches)]
-            self._tolerated = {
-                (b.kind, b.element): self.limits.tolerated(b.kind, b.element, b.excess)
+            self.tolerated = {
+                (b.kind, b.element): b.excess + tolerance(b.kind)
+                if b.is_relative
+                else self.limits.tolerated(b.kind, b.element, b.excess)
                 for b in found
             }
 
     def beyond_tolerance(self, breaches: list[Breach]) -> list[Breach]:
         """Those that a plan may not leave."""
-        if not self._tolerated:
+        if not self.tolerated:
             return breaches
-        return [b for b in breaches if b.excess > self._tolerated.get((b.kind, b.element), 0.0)]
+        return [b for b in breaches if b.excess > self.tolerated.get((b.kind, b.element), 0.0)]
 
     @property
     def breaches(self) -> list[Breach]:
         """All the violations that a plan may not leave."""
         return self.beyond_tolerance(self._every_breach())
+
+    @property
+    def relative_breaches(self) -> list[Breach]:
+        """Those that are not listed as violations, the worst first."""
+        found = self._every_breach() if self.phase_check else []
+        return sorted((breach for breach in found if breach.is_relative), reverse=True)
 
     def _every_breach(self) -> list[Breach]:
         slots = self._totals[_BREACHES].nonzero()[0].tolist()
@@ -121,7 +150,8 @@ class State:
         if not (accepted := self.limits.accepted):
             return []
         found = [breach for breach in self._every_breach() if breach.element in accepted]
-        return sorted({*found} - {*self.beyond_tolerance(found)}, reverse=True)
+        unlisted = {*self.beyond_tolerance(found), *self.relative_breaches}
+        return sorted({*found} - unlisted, reverse=True)
 
     @property
     def feeders(self) -> list[FeederFlow]:
@@ -192,6 +222,12 @@ class State:
         self._solve_traced()
         return change
 
+    def changes(self, moves: Iterable[Set[str]]) -> list[Change]:
+        """As `change` for each, solved together."""
+        changes = [self._traced_change(frozenset(switches)) for switches in moves]
+        self._solve_traced()
+        return changes
+
     def foresee(self, switches: Sequence[str]) -> None:
         """Solve the states after each of these moves together, which is faster than in turn."""
         changes = []
@@ -215,7 +251,7 @@ class State:
         self._toggle(moved)
         change = Change(moved, old, self._trace(heads))
         self._toggle(moved)
-        if self.network.regulators and moved <= self.open:
+        if (self.network.regulators or self.phase_check) and moved <= self.open:
             for feeder in change.new:
                 parts = tuple(f for f in old if f.tree.heads[0] in feeder.tree.heads)
                 if len(feeder.tree.chords) > sum(len(part.tree.chords) for part in parts):
@@ -262,17 +298,38 @@ class State:
 
     def _trace(self, heads: Iterable[int]) -> tuple[FeederFlow, ...]:
         feeders = tuple(map(FeederFlow, self.wiring.trace(heads, self.cuts)))
-        self._unsolved += feeders
+        self._unsolved |= dict.fromkeys(feeders, frozenset(self.open if self.phase_check else ()))
         return feeders
 
     def _solve_traced(self) -> None:
-        if feeders := self._unsolved:
-            self._unsolved = []
+        feeders, self._unsolved = self._unsolved, {}
+        if feeders and self.phase_check:
+            self._solve_by_phase(self.phase_check, feeders)
+        elif feeders:
             self.work += _CALL_WORK + sum(len(feeder.buses) for feeder in feeders)
             self._solve([feeder for feeder in feeders if not feeder.taps_of], None)
             for feeder in feeders:  # in the order of tracing, so after those that they come from
                 if feeder.taps_of:
                     self._solve([feeder], {b: n for f in feeder.taps_of for b, n in f.taps.items()})
+
+    def _solve_by_phase(
+        self, check: PhaseCheck, feeders: Mapping[FeederFlow, frozenset[str]]
+    ) -> None:
+        self._try(check, {feeder: check.trial(opened) for feeder, opened in feeders.items()})
+        closings = {}
+        for feeder, opened in feeders.items() if check.model.has_controls else ():
+            before = next((f.solution.by_phase for f in feeder.taps_of if f.solution), None)
+            if before:
+                feeder.at_closing = FeederFlow(feeder.tree)
+                closings[feeder.at_closing] = check.trial(opened, standing=before.flow)
+        self._try(check, closings)
+
+    def _try(self, check: PhaseCheck, trials: Mapping[FeederFlow, Trial]) -> None:
+        self.work += check.work * len(trials)
+        solutions = check.solve([feeder.tree for feeder in trials], [*trials.values()])
+        for feeder, solution in zip(trials, solutions, strict=True):
+            if solution:
+                feeder.take(solution, self.bounds)
 
     def _solve(self, feeders: Sequence[FeederFlow], taps: Mapping[int, float] | None) -> None:
         solutions = self._regulation.solve([feeder.tree for feeder in feeders], taps)
@@ -307,14 +364,13 @@ class State:
     @property
     def violation_count(self) -> int:
         """How many buses and branches are past their limits, and not accepted."""
-        return (
-            int(self._totals[_BREACHES].sum()) + len(self.source_breaches) - len(self._accepted())
-        )
+        unlisted = len(self._accepted()) + len(self.relative_breaches)
+        return int(self._totals[_BREACHES].sum()) + len(self.source_breaches) - unlisted
 
     @property
     def excess(self) -> float:
         """The sizes of all violations together, beyond what is tolerated."""
-        return sum(b.excess - self._tolerated.get((b.kind, b.element), 0.0) for b in self.breaches)
+        return sum(b.excess - self.tolerated.get((b.kind, b.element), 0.0) for b in self.breaches)
 
     def figures(self, most_violations: int | None = None) -> Figures:
         """The whole network's figures, with all its violations or only the worst.
@@ -334,11 +390,17 @@ class State:
             max_loading_pct=None if math.isnan(loading_pct) else round(loading_pct, 6),
             violations=self._violations(most_violations),
             accepted=tuple(breach.violation() for breach in self._accepted()),
+            max_unbalance_pct=self._max_unbalance_pct(),
         )
 
+    def _max_unbalance_pct(self) -> float | None:
+        if not self.phase_check:
+            return None
+        return round(max((feeder.max_unbalance_pct for feeder in self.feeders), default=0.0), 6)
+
     def _violations(self, most: int | None) -> tuple[Violation, ...]:
-        if accepted := self._accepted():
-            others = sorted({*self._every_breach()} - {*accepted}, reverse=True)
+        if unlisted := [*self._accepted(), *self.relative_breaches]:
+            others = sorted({*self._every_breach()} - {*unlisted}, reverse=True)
             return tuple(breach.violation() for breach in others[:most])
         worst = self._totals[_WORST]
         slots = worst.nonzero()[0]

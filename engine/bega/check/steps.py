@@ -1,15 +1,19 @@
 """Whether one switch operation is safe, and what the network is like after it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 
 from bega.advisory import Action, Step, Violation
 from bega.check.closing import across, paralleling
 from bega.check.feeder import Breach, FeederFlow
 from bega.check.state import Change, State
 from bega.errors import NotConvergedError
+from bega.network import Network
 from bega.rules import EXCESS_TOLERANCE
 from bega.topology.remit import remit_of
+from bega.unbalanced import PHASE_SETS
 from bega.wording import labelled, named
 
 _VIOLATIONS_LISTED = 20
@@ -46,8 +50,9 @@ def judge(state: State, switch: str, closes: Sequence[Operation] = ()) -> Operat
     changes = [*(close.change for close in closes), change]
     made = {feeder for earlier in changes for feeder in earlier.new}
     baseline = [feeder for earlier in changes for feeder in earlier.old if feeder not in made]
-    failures, short_time = worsening(baseline, change.new, state, switch in state.open)
-    if not change.solved:
+    after = [*change.new, *(feeder.at_closing for feeder in change.new if feeder.at_closing)]
+    failures, short_time = worsening(baseline, after, state, switch in state.open)
+    if not all(feeder.solution for feeder in after):
         failures = ("The power flow has no solution after it.",)
     unsafe = state.protection.failures(switch, changes)
     failures += unsafe
@@ -71,6 +76,9 @@ def _close(state: State, close: Operation) -> Operation:
     if state.is_dead(branch):
         failure = "It closes onto a dead section, which may be faulted or have a crew on it."
         return replace(close, failures=(failure, *close.failures))
+    if gained := close.change.phases_gained:
+        failure = f"It energises {phases_at(network, gained)}, which may be faulted."
+        return replace(close, failures=(failure, *close.failures))
     if wiring.cut(branch, state.open.intersection(wiring.switches_on[branch]) - {switch}):
         return replace(close, loop_current_a=0.0)  # Another switch still holds the branch open.
 
@@ -83,10 +91,10 @@ def _close(state: State, close: Operation) -> Operation:
     elif angle_deg is not None and angle_deg > (limit_deg := state.limits.max_angle_deg) + 1e-6:
         failure = f"The angle across it is {angle_deg:.2f}°, past the limit of {limit_deg:g}°."
         failures = (failure, *failures)
-    current_a = None
-    if currents_a := close.change.new[0].currents_a(branch):
-        end = network.switches[network.switch_index[switch]].end
-        current_a = {"from": currents_a[0], "to": currents_a[1], "both": max(currents_a)}[end]
+    looped, end = close.change.new[0], network.switches[network.switch_index[switch]].end
+    moments = (feeder.currents_a(branch) for feeder in (looped, looped.at_closing) if feeder)
+    through_a = ({"from": a[0], "to": a[1], "both": max(a)}[end] for a in moments if a)
+    current_a = max(through_a, default=None)
     return replace(
         close,
         failures=failures,
@@ -106,6 +114,8 @@ def _interruption(state: State, switch: str, change: Change) -> tuple[str, ...]:
     if sum(len(f.buses) for f in change.new) < sum(len(f.buses) for f in change.old):
         lost = network.labels("bus", (network.buses[bus].id for bus in change.buses_lost))
         return (f"It cuts off {named('bus', lost)}.",)
+    if lost_phases := change.phases_lost:
+        return (f"It cuts off {phases_at(network, lost_phases)}.",)
     if state.is_dead(branch):
         return ("It belongs to a dead section, which is to be left as it is.",)
     opened = state.open.intersection(state.wiring.switches_on[branch]) | {switch}
@@ -119,6 +129,13 @@ def _interruption(state: State, switch: str, change: Change) -> tuple[str, ...]:
             transformer = network.label("branch", network.branches[b].id)
             return (f"It leaves a higher voltage fed back through transformer {transformer}.",)
     return ()
+
+
+def phases_at(network: Network, masks: Mapping[int, int]) -> str:
+    """Such as `phases b and c at buses 7 and 8`."""
+    buses = network.labels("bus", (network.buses[bus].id for bus in masks))
+    phases = PHASE_SETS[reduce(or_, masks.values())]
+    return f"{named('phase', list(phases))} at {named('bus', buses)}"
 
 
 def worsening(
@@ -139,7 +156,7 @@ def worsening(
                     worsened.append(breach)
     failures = tuple(
         f"It {verb} {describe(max(breaches))}"
-        + (f", and {len(breaches) - 1:,} more." if len(breaches) > 1 else ".")
+        + (f", and {more:,} more." if (more := len({b[1:3] for b in breaches}) - 1) else ".")
         for verb, breaches in (("creates", created), ("worsens", worsened))
         if breaches
     )
@@ -148,7 +165,7 @@ def worsening(
 
 def describe(breach: Breach | Violation) -> str:
     """Such as `an overload of branch 7 (112.0% against 100%)`."""
-    if breach.kind == "overload":
+    if breach.kind in ("overload", "unbalance"):
         sizes = f"{breach.value:.1f}% against {breach.limit:g}%"
     else:
         sizes = f"{breach.value:.4f} pu against {breach.limit:g}"
@@ -198,4 +215,5 @@ def _step(state: State, operation: Operation, max_fault_ka: float | None) -> Ste
         failures=operation.failures,
         name=state.network.name_of("switch", operation.switch),
         max_fault_ka=max_fault_ka,
+        max_unbalance_pct=figures.max_unbalance_pct if figures else None,
     )

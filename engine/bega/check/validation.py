@@ -21,6 +21,7 @@ from bega.network import (
     TapChanger,
     TapSide,
 )
+from bega.unbalanced import PHASE_SETS, PHASES
 from bega.wording import quoted
 
 MAX_BUSES = 500_000
@@ -251,6 +252,9 @@ def _branch_faults(branch: Branch, network: Network, buses: "_References") -> It
     is_arm = branch.r_ohm < 0 and _ends_inside(branch, network)
     yield from _out_of_range(branch, _ARM_RANGES if is_arm else _BRANCH_RANGES)
     yield from _not_among("kind", branch.kind, _KINDS)
+    if branch.phases != PHASES and not (network.unbalanced and branch.phases in PHASE_SETS):
+        message = f"phases is {quoted(branch.phases)}"
+        yield _Fault("phases", message, "Leave it out: only an OpenDSS model can have fewer")
     if branch.kind != "transformer" and (branch.ratio != 1 or branch.shift_deg != 0):
         message = f"a {branch.kind} has ratio {branch.ratio:g} and shift_deg {branch.shift_deg:g}"
         yield _Fault("kind", message, "Set its kind to transformer, or leave both empty")

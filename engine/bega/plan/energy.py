@@ -7,16 +7,19 @@ import numpy as np
 from bega.advisory import Energy, Note
 from bega.check import audit
 from bega.check.audit import Standing
-from bega.check.loadings import check_loadings
+from bega.check.loadings import Batch, check_loadings
 from bega.check.state import State
 from bega.check.steps import describe
 from bega.loadings import HOURS_PER_WEEK
 from bega.plan.agreement import losses_agree
 from bega.rules import Rules
 from bega.search import Objective
+from bega.wording import counted
 
 # The sweep solves about this many buses in the time that is one unit of `State.work`.
 _BUSES_PER_WORK = 20
+# Of an unbalanced network only some loadings are checked.
+_SAMPLING_WORK, _LEAST_SAMPLED = 50_000, 3
 
 
 def standing(
@@ -54,6 +57,8 @@ def energy(objective: Objective, target: Set[str], cost_kwh: float) -> Energy:
 
 def disagreement(state: State, target: Set[str], objective: Objective) -> str | None:
     """What power-grid-model finds wrong with the target at any loading. It completes "because"."""
+    if state.phase_check:
+        return _disagreement_by_phase(state, target, objective, state.phase_check.work)
     sweep_kw = objective.appraise(target).scores.loss_kw
     rows = np.flatnonzero(objective.counted)
     for row, loss_kw, breach in check_loadings(
@@ -66,6 +71,33 @@ def disagreement(state: State, target: Set[str], objective: Objective) -> str | 
                 f"the sweep gives a loss of {sweep_kw[row]:.3f} kW {_at(objective, row)} and "
                 f"power-grid-model {'none' if np.isnan(loss_kw) else f'{loss_kw:.3f}'}"
             )
+    return None
+
+
+def _disagreement_by_phase(
+    state: State, target: Set[str], objective: Objective, trial_work: int
+) -> str | None:
+    """At the hardest loadings, and at as many others between them as there is time for."""
+    loadings, after = objective.loadings, objective.appraise(target).scores
+    rows = np.flatnonzero(objective.counted)
+    by_load = rows[np.argsort(loadings.net_kva[rows].real.sum(axis=1), kind="stable")]
+    count = min(len(rows), max(_LEAST_SAMPLED, _SAMPLING_WORK // trial_work))
+    if not count:
+        return None
+    spread = by_load[np.linspace(0, len(rows) - 1, count).round().astype(np.intp)]
+    hardest = [rows[np.argmin(after.min_v_pu[rows])], rows[np.argmax(after.excess[rows])]]
+    sample, losses_kw = np.union1d(spread, hardest), []
+    for row, loss_kw, breach in check_loadings(
+        state, target, loadings, sample, no_worse=objective.no_worse
+    ):
+        if breach or np.isnan(loss_kw):
+            return f"OpenDSS finds {describe(breach) if breach else 'no solution'} {_at(objective, row)}"
+        losses_kw.append(loss_kw)
+    is_for_saving = objective.appraise(state.open).excess == 0 and not state.breaches
+    if is_for_saving and target != state.open and not any(f.tree.chords for f in state.feeders):
+        savings_kw = Batch(state).solve(loadings.take(sample)).loss_kw - losses_kw
+        if np.nansum(savings_kw * loadings.hours[sample]) < 0:
+            return f"OpenDSS finds no saving over {counted(len(sample), 'loading')}"
     return None
 
 

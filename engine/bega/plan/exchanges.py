@@ -77,16 +77,20 @@ class Exchanges:
         state, wiring = self._state, self._state.wiring
         ends = wiring.from_bus[tie], wiring.to_bus[tie]
         sides = wiring.loop(tie, state.via(ends[0]), state.via(ends[1]))
-        currents_pu = {tie: 0j}
+        currents_pu, too_wide = {tie: 0j}, set()
         for sign, end, side in zip((1, -1), ends, sides, strict=True):
             forward_pu = feeder.forward_pu if (feeder := state.feeder_at(end)) else {}
             for branch, fed in side:
                 direction = sign if fed == wiring.to_bus[branch] else -sign
                 currents_pu[branch] = direction * forward_pu[branch]
+            if feeder and (live := feeder.live_phases):  # The tie must bring all that is cut off.
+                too_wide |= {branch for branch, fed in side if live[fed] & ~wiring.phases[tie]}
         resistances_pu = state.model.z_pu.real[list(currents_pu)].tolist()
         resistance_pu = sum(resistances_pu)
         drop_pu = sum(r * i for r, i in zip(resistances_pu, currents_pu.values(), strict=True))
         for branch in filter(self._opens.__contains__, currents_pu):
+            if branch in too_wide:
+                continue
             current_pu = currents_pu[branch]
             gain_pu = 2 * (current_pu.conjugate() * drop_pu).real
             yield branch, 1e3 * (gain_pu - resistance_pu * abs(current_pu) ** 2)

@@ -8,6 +8,7 @@ from bega.check.protection.checks import by_kind
 from bega.check.state import State
 from bega.check.steps import Operation, located
 from bega.network import Network
+from bega.plan.unbalanced import notes as phase_notes
 from bega.rules import Rules
 from bega.topology.remit import HIGH_KV, remit_of
 from bega.topology.supply import DeadSection, Loop
@@ -30,6 +31,7 @@ def about_state(state: State, rules: Rules, opens: Set[str] = frozenset()) -> It
     yield from _closed_loops(state, rules, loops, opens)
     yield from () if loops else _nothing_to_move(state, rules)
     yield from _shortfalls(state)
+    yield from phase_notes.about_state(state)
     yield from _manual(state, rules)
     yield from _left_alone(state, rules)
     yield from _unrated(state)
@@ -138,7 +140,11 @@ def _left_alone(state: State, rules: Rules) -> Iterator[Note]:
 
 def _unrated(state: State) -> Iterator[Note]:
     branches = state.network.branches
-    positions = state.bounds.is_unrated.nonzero()[0].tolist()
+    is_unrated = state.bounds.is_unrated
+    if state.phase_check:  # Service transformers and the sources' impedances are never judged.
+        is_apart = state.bounds.is_secondary | state.bounds.is_internal
+        is_unrated = is_unrated & ~is_apart[state.model.ends].any(axis=0)
+    positions = is_unrated.nonzero()[0].tolist()
     if unrated := [branches[index].id for index in positions if branches[index].in_service]:
         text = (
             f"Loading is not checked on {counted(len(unrated), 'branch')} with no known rating: "
@@ -176,6 +182,10 @@ def about_plan(state: State, operations: Sequence[Operation]) -> Iterator[Note]:
         with state.following(operation.change for operation in operations):
             after = state.taps
         yield from _tap_moves(state, before, after, "The plan counts on")
+
+    if network.unbalanced:
+        target = state.open ^ {operation.switch for operation in operations}
+        yield from phase_notes.about_consumption(state, target)
 
     by_hand = tuple(
         operation.switch

@@ -11,6 +11,7 @@ from bega.check.state import State
 from bega.check.steps import describe
 from bega.plan.agreement import loss_disagreement
 from bega.plan.energy import standing
+from bega.plan.unbalanced.choosing import Choosing
 from bega.rules import Rules
 from bega.search import Objective, Prove, search
 
@@ -55,6 +56,12 @@ class Proposer:
             RejectedError: if the result breaks a promise, or the two power flows disagree.
         """
         state = self.state
+        if state.network.unbalanced:
+            choosing = Choosing(self, rules)
+            proven = choosing.run(prove, (*self.hints, *hints))
+            if (best := choosing.best) is None or (rank := choosing.tried[best]) is None:
+                raise RejectedError("OpenDSS finds no solution for any radial state that was tried")
+            return Proposal(best, rank, proven)
         found = search(
             self.objective.network if self.objective else state.network,
             present=frozenset(state.open),

@@ -46,6 +46,10 @@ def prospects(
     for violation in violations:
         if (key := (violation.kind, violation.element)) in known:
             continue
+        if state.network.unbalanced:  # An equivalent proves nothing.
+            if violation.kind == "overload" and violation.element in fixed:
+                known[key] = False
+            continue
         if tried == _MOST_SEARCHES:
             break
         tried += 1

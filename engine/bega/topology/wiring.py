@@ -9,6 +9,7 @@ from functools import cached_property
 
 from bega.network import Network
 from bega.topology.parallel import normally_parallel, on_cycles
+from bega.unbalanced import MASK_OF
 
 # A branch's cut says at which ends it is open.
 FROM_END, TO_END, BOTH_ENDS = 1, 2, 3
@@ -60,6 +61,11 @@ class Wiring:
         for switch, branch in self.branch_of.items():
             switches.setdefault(branch, []).append(switch)
         return switches
+
+    @cached_property
+    def phases(self) -> list[int]:
+        """Each branch's, as a mask."""
+        return [MASK_OF[branch.phases] for branch in self.network.branches]
 
     def far_end(self, branch: int, bus: int) -> int:
         """The branch's other bus."""

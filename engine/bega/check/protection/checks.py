@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import chain
 from typing import Protocol
 
-from bega.advisory import NOT_CHECKED
+from bega.advisory import NOT_CHECKED, UNBALANCE
 from bega.check.feeder import FeederFlow
 from bega.check.model import Model
 from bega.check.protection.coverage import Given, lacking
@@ -139,9 +139,10 @@ class Protection:
 
     def not_checked(self) -> tuple[str, ...]:
         """What lacks data in the state as it is, and what is not modelled."""
-        if not (self.given.can_fail or self.given.strength):
-            return NOT_CHECKED
-        return tuple(lacking(self._model, self.given, self.survey, self._feeders()))
+        items: Iterable[str] = NOT_CHECKED
+        if self.given.can_fail or self.given.strength:
+            items = lacking(self._model, self.given, self.survey, self._feeders())
+        return tuple(item for item in items if item != UNBALANCE or not self._network.unbalanced)
 
     @property
     def couples_feeders(self) -> bool:

@@ -1,0 +1,1 @@
+"""Searching an unbalanced network: its equivalent proposes, and its own model decides."""
