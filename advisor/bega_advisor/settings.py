@@ -32,6 +32,10 @@ class LimitSettings(BaseModel):
     """How many times its pickup a relay must see of the lowest fault current in its zone."""
     accepted: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] = ()
     """Buses and branches whose known violations do not stop the advice. No plan worsens one."""
+    max_unbalance_pct: float = Field(default=Limits().max_unbalance_pct, ge=0.1, le=100)
+    """In an OpenDSS model, the most voltage unbalance that a plan may cause."""
+    secondary_drop_pu: float = Field(default=Limits().secondary_drop_pu, ge=0, le=1)
+    """There too, how far below `v_min_pu` a plan may take a secondary."""
 
     @model_validator(mode="after")
     def _leaves_a_band(self) -> Self:

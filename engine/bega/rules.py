@@ -63,7 +63,7 @@ class Limits:
         return self.short_time_loading_pct / 100 if is_overload else self.short_time_voltage_pu
 
     def band_pu(self, bus: Bus) -> tuple[float, float]:
-        """The lowest and highest voltage allowed at a bus. An equivalent cannot tell a secondary's."""
+        """The lowest and highest voltage allowed at a bus, as far as a balanced model can tell."""
         if bus.internal or (bus.secondary and bus.v_min_pu is None):
             return 0.0, math.inf
         return (

@@ -175,6 +175,9 @@ def _comparison(document: Document, network: Network | None) -> Iterator[Rendera
         ("Highest loading, %", "max_loading_pct", 1),
     ):
         table.add_row(label, *(figure(s[key], decimals, "unrated") for s in states.values()))
+    if document["before"].get("max_unbalance_pct") is not None:
+        unbalances = (figure(state["max_unbalance_pct"], 2) for state in states.values())
+        table.add_row("Highest unbalance, %", *unbalances)
     table.add_row("Violations", *(str(len(state["violations"])) for state in states.values()))
     if document["before"].get("accepted"):
         table.add_row("Accepted", *(str(len(s.get("accepted", ()))) for s in states.values()))

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from bega.errors import InputError, Problem
 from bega.network import Network
@@ -11,6 +13,17 @@ from bega.rules import Limits, Rules
 
 if TYPE_CHECKING:
     from bega_adapters.networks import TableChoices
+
+MaxUnbalance = Annotated[
+    float,
+    typer.Option(metavar="PERCENT", help="In an OpenDSS model, the most voltage unbalance."),
+]
+SecondaryDrop = Annotated[
+    float,
+    typer.Option(
+        metavar="PU", help="In an OpenDSS model, how far below --v-min a secondary may be."
+    ),
+]
 
 
 def read_limited(

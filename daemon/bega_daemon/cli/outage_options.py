@@ -14,7 +14,7 @@ from bega.errors import InputError, Problem
 from bega.network import Network
 from bega.restoration.document import Demand, Place
 from bega.rules import Limits, Rules
-from bega_daemon.cli.limit_options import read_limited
+from bega_daemon.cli.limit_options import MaxUnbalance, SecondaryDrop, read_limited
 from bega_daemon.cli.table_options import with_table_options
 
 if TYPE_CHECKING:
@@ -110,6 +110,8 @@ def _case(
     max_pickup: Annotated[
         float, _option("PERCENT", "Most load through a relay, of its pickup.")
     ] = _DEFAULTS.max_pickup_pct,
+    max_unbalance: MaxUnbalance = _DEFAULTS.max_unbalance_pct,
+    secondary_drop: SecondaryDrop = _DEFAULTS.secondary_drop_pu,
     cold_load: Annotated[
         float, _option("FACTOR", "What load draws when it is picked up, times its usual demand.")
     ] = 1.0,
@@ -140,6 +142,8 @@ def _case(
         max_angle_deg=max_angle,
         max_pickup_pct=max_pickup,
         reach_margin=reach_margin,
+        max_unbalance_pct=max_unbalance,
+        secondary_drop_pu=secondary_drop,
     )
     rules = Rules(
         max_operations=max_operations,

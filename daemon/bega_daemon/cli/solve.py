@@ -13,7 +13,7 @@ from bega.advisory import Method, to_json
 from bega.budget import Budget
 from bega.errors import InputError, Problem
 from bega.rules import Limits, Rules
-from bega_daemon.cli.limit_options import read_limited
+from bega_daemon.cli.limit_options import MaxUnbalance, SecondaryDrop, read_limited
 from bega_daemon.cli.table_options import with_table_options
 
 if TYPE_CHECKING:
@@ -93,6 +93,8 @@ def solve_command(
     max_pickup: Annotated[
         float, typer.Option(metavar="PERCENT", help="Most load through a relay, of its pickup.")
     ] = _DEFAULTS.max_pickup_pct,
+    max_unbalance: MaxUnbalance = _DEFAULTS.max_unbalance_pct,
+    secondary_drop: SecondaryDrop = _DEFAULTS.secondary_drop_pu,
     safe_only: Annotated[
         bool,
         typer.Option(
@@ -150,7 +152,13 @@ def solve_command(
     if operation_cost_kwh is not None and profile is None:
         message = "--operation-cost-kwh is a price in energy, and one moment has none"
         raise InputError([Problem(message, "Add --profile, or leave it out")])
-    limits = Limits(max_angle_deg=max_angle, max_pickup_pct=max_pickup, reach_margin=reach_margin)
+    limits = Limits(
+        max_angle_deg=max_angle,
+        max_pickup_pct=max_pickup,
+        reach_margin=reach_margin,
+        max_unbalance_pct=max_unbalance,
+        secondary_drop_pu=secondary_drop,
+    )
     rules = Rules(
         max_operations=max_operations,
         allow_manual=allow_manual,

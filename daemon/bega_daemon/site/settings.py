@@ -52,6 +52,8 @@ class TableSettings(_Table):
     """As `--column`: `{ R = "r_ohm" }`."""
     roles: dict[str, str] = {}
     """As `--table`: `{ Sheet3 = "ties" }`."""
+    switches: list[str] = []
+    """As `--switches`, for an OpenDSS model."""
 
 
 class RegulatorSettings(_Table):

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from bega.network import Branch, Bus, Network, Switch, TapChanger
+from bega_adapters.networks.opendss.model import OpenDssModel
 from bega_advisor.history.remembered import Array
 from bega_daemon.store.entries import StoreError
 
@@ -80,6 +81,9 @@ def encode_network(network: Network) -> StoredNetwork:
         # Row by row, since one long call would keep the event loop's thread waiting.
         rows = (json.dumps(_row(element, defaults)) for element in getattr(network, table))
         parts.append(f'"{table}":[{",".join(rows)}]')
+    if isinstance(model := network.unbalanced, OpenDssModel):
+        script = {"commands": model.commands, "switch_patterns": model.switch_patterns}
+        parts.append(f'"opendss":{json.dumps(script)}')
     document = f"{{{','.join(parts)}}}".encode()
     return StoredNetwork(hashlib.sha256(document).hexdigest(), pack(document))
 
@@ -87,14 +91,22 @@ def encode_network(network: Network) -> StoredNetwork:
 def decode_network(content: bytes) -> Network:
     """The network that `encode_network` was given."""
     document = unpack_versioned(content)
+    script = document.get("opendss")
     return Network(
-        tuple(Bus(**row) for row in document["buses"]),
+        tuple(map(_bus, document["buses"])),
         tuple(Branch(**row) for row in document["branches"]),
         tuple(Switch(**row) for row in document["switches"]),
         document["name"],
         tuple(document["warnings"]),
         tuple(TapChanger(**row) for row in document.get("tap_changers", ())),
+        script and OpenDssModel(tuple(script["commands"]), tuple(script["switch_patterns"])),
     )
+
+
+def _bus(row: dict[str, Any]) -> Bus:
+    if shares := row.get("phase_shares"):
+        row["phase_shares"] = tuple(shares)
+    return Bus(**row)
 
 
 def _row(element: object, defaults: list[tuple[str, object]]) -> dict[str, object]:

@@ -109,7 +109,9 @@ class Bounds:
         at = ((by_phase.unbalance_pct > limit) & (self._v_min_pu[buses] > 0)).nonzero()[0]
         for bus, pct in zip(buses[at].tolist(), by_phase.unbalance_pct[at].tolist(), strict=True):
             excess = (pct - limit) / 100
-            found.append(Breach(excess, "unbalance", named[bus].id, pct, limit, named[bus].name, True))
+            found.append(
+                Breach(excess, "unbalance", named[bus].id, pct, limit, named[bus].name, True)
+            )
         return found
 
     def overloads(self, branches: Indices, loading_pct: Floats) -> list[Breach]:

@@ -79,12 +79,12 @@ class PhaseCheck:
     def solve(self, trees: Sequence[Tree], trials: Sequence[Trial]) -> list[Solution | None]:
         """Each feeder, from the trial of a state in which it stands."""
         pairs = zip(trees, self.model.solve(trials), strict=True)
-        return [flow and self._cut_out(tree, flow) for tree, flow in pairs]
+        return [self._cut_out(tree, flow) if flow else None for tree, flow in pairs]
 
     def _cut_out(self, tree: Tree, flow: PhaseFlow) -> Solution:
         buses, branches = np.array(list(tree.via), np.intp), np.array(tree.branches, np.intp)
         masks = np.array(list(live_phases(self._wiring, tree).values()), np.intp)
-        # By the wiring and not by the voltage: a dead phase may read 0.3 pu, and a lost one must show.
+        # By the wiring and not by the voltage, as a dead phase may read 0.3 pu.
         is_live = (masks[:, None] & _BITS) > 0
         low_pu = np.fmin.reduce(np.where(is_live, flow.low_pu[buses], np.nan), axis=1)
         high_pu = np.fmax.reduce(np.where(is_live, flow.high_pu[buses], np.nan), axis=1)

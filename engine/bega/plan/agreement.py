@@ -31,7 +31,11 @@ def disagreement(state: State) -> str | None:
     """As `loss_disagreement`, from a new sweep and with every bus voltage compared too."""
     network, standing = state.network, state.standing_taps
     if network.unbalanced:  # Its equivalent is not meant to agree, and decides nothing.
-        return "OpenDSS finds no solution for the proposed state" if math.isnan(state.loss_kw) else None
+        return (
+            "OpenDSS finds no solution for the proposed state"
+            if math.isnan(state.loss_kw)
+            else None
+        )
     try:
         flow = power_flow(network.with_taps(standing, fixed=standing), state.open)
     except NotConvergedError:

@@ -91,7 +91,8 @@ def _disagreement_by_phase(
         state, target, loadings, sample, no_worse=objective.no_worse
     ):
         if breach or np.isnan(loss_kw):
-            return f"OpenDSS finds {describe(breach) if breach else 'no solution'} {_at(objective, row)}"
+            found = describe(breach) if breach else "no solution"
+            return f"OpenDSS finds {found} {_at(objective, row)}"
         losses_kw.append(loss_kw)
     is_for_saving = objective.appraise(state.open).excess == 0 and not state.breaches
     if is_for_saving and target != state.open and not any(f.tree.chords for f in state.feeders):

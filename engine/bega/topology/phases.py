@@ -1,4 +1,4 @@
-"""Which phases reach which buses. Radial does not mean supplied, where a tie has fewer than three."""
+"""Which phases reach which buses. Where a tie has fewer than three, radial is not supplied."""
 
 from collections.abc import Mapping, Set
 

@@ -21,9 +21,12 @@ _Table = tuple[Sequence[str], Sequence[Sequence[Cell]]]
 def write_network(network: Network, folder: Path | str) -> None:
     """Write the tables from which `read_network` gives an equal network.
 
-    Raises `InputError`, leaving no table behind, if the folder already holds a network or cannot
-    be written.
+    Raises `InputError`, leaving no table behind, if the network is unbalanced, or if the folder
+    already holds a network or cannot be written.
     """
+    if network.unbalanced:
+        message = "this network is unbalanced, and the tables would lose its phases"
+        raise refusal(folder, message, "Use the .dss file itself: every command and site takes one")
     raise_problems(validation.problems(network))
     folder = Path(folder)
     try:

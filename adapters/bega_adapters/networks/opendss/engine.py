@@ -25,8 +25,10 @@ _ITERATIONS = 100
 # They would move switches under a trial, or only take time.
 _IDLE_CLASSES = ("SwtControl", "Fuse", "Relay", "Recloser", "EnergyMeter")
 _CONTROL_CLASSES = ("RegControl", "CapControl", "InvControl", "ExpControl")
+_CONTROLS_OFF, _CONTROLS_STATIC = -1, 0
 _HOLDS_VOLTAGE = 3
-_RATED = re.compile(r"^\w+ (\S+) .*\b(?:normamps|ratings)=", re.IGNORECASE)
+_RATED = re.compile(r"^\w+ (\S+) (?:.* )?(?:normamps|ratings)=", re.MULTILINE)
+_CODED = re.compile(r"^\w+ (line\.\S+) (?:.* )?linecode=(\S+)", re.MULTILINE)
 
 
 class _Held:
@@ -48,8 +50,10 @@ def build(commands: Sequence[str], patterns: Sequence[str]) -> tuple[int | None,
             return at, str(error.args[-1])
     _solution.MaxIterations = max(_solution.MaxIterations, _ITERATIONS)
     _solution.MaxControlIterations = max(_solution.MaxControlIterations, _ITERATIONS)
+    if _solution.ControlMode != _CONTROLS_OFF:  # those that go by the clock would never act
+        _solution.ControlMode = _CONTROLS_STATIC
     _Held.tolerance_pu = _solution.Tolerance
-    _Held.rated = {found[1].lower() for found in map(_RATED.match, commands) if found}
+    _Held.rated = _rated("\n".join(commands).lower())
     if _names("SwtControl"):
         _solves()  # to let them act
     _find_switches(patterns)
@@ -61,6 +65,12 @@ def build(commands: Sequence[str], patterns: Sequence[str]) -> tuple[int | None,
         if not _solves():
             return None, "OpenDSS finds no solution for the model as it stands"
     return None
+
+
+def _rated(script: str) -> set[str]:
+    """What the script gives a rating. OpenDSS makes one up for the rest."""
+    rated = {*_RATED.findall(script)}
+    return rated | {line for line, code in _CODED.findall(script) if f"linecode.{code}" in rated}
 
 
 def _names(kind: str) -> list[str]:

@@ -31,11 +31,18 @@ class Equivalent:
     """`flow` is that of the circuit as it stands."""
 
     def __init__(self, layout: Layout, details: Details, flow: PhaseFlow) -> None:
-        self._layout, self._tracing, self._details, self._flow = layout, layout.tracing, details, flow
+        self._layout, self._tracing, self._details, self._flow = (
+            layout,
+            layout.tracing,
+            details,
+            flow,
+        )
         survey = layout.survey
         self._sources = {source.conductors.name: source for source in survey.sources}
         self._kv = {bus: level.kv for bus, level in self._tracing.levels.items()}
-        self._kv |= {span.from_bus: self._kv[span.to_bus] for span in layout.spans[: len(self._sources)]}
+        self._kv |= {
+            span.from_bus: self._kv[span.to_bus] for span in layout.spans[: len(self._sources)]
+        }
         branches = tuple(self._branch(at, span) for at, span in enumerate(layout.spans))
         bare = Network(tuple(map(self._bare_bus, layout.bus_index)), branches, (*self._switches(),))
         self.supplied = supplied_phases(Wiring(bare), bare.normally_open)
@@ -52,16 +59,25 @@ class Equivalent:
 
     def _bare_bus(self, id: str) -> Bus:
         if source := self._sources.get(id):
-            pu = source.pu * source.kv / self._kv[id] * (math.sqrt(3) if source.conductors.phases == 1 else 1)
+            pu = (
+                source.pu
+                * source.kv
+                / self._kv[id]
+                * (math.sqrt(3) if source.conductors.phases == 1 else 1)
+            )
             angle_deg = source.angle_deg
-            return Bus(id, self._kv[id], source_pu=round(pu, 9), source_angle_deg=angle_deg, internal=True)
+            return Bus(
+                id, self._kv[id], source_pu=round(pu, 9), source_angle_deg=angle_deg, internal=True
+            )
         return Bus(id, self._kv[id], secondary=id in self._layout.secondary)
 
     def _loaded(self, bare: Network) -> Iterator[Bus]:
         powers, shunt_kva = self.powers, self._shunts_kva()
         columns = (powers.load_kva, powers.gen_kva, shunt_kva, powers.phase_kw, powers.shares)
         rows = zip(*(column.tolist() for column in columns), strict=True)
-        for at, (bus, (load, gen, shunt, phase_kw, shares)) in enumerate(zip(bare.buses, rows, strict=True)):
+        for at, (bus, (load, gen, shunt, phase_kw, shares)) in enumerate(
+            zip(bare.buses, rows, strict=True)
+        ):
             if not (load or gen or shunt):
                 yield bus
                 continue
@@ -103,7 +119,9 @@ class Equivalent:
         for span in self._layout.spans:
             if control := controls.get((line := span.elements[0]).name):
                 control = "none" if tracing.is_crossed(line) else control
-                yield Switch(span.id, span.id, not tracing.is_open(line), control=_CONTROLS[control])
+                yield Switch(
+                    span.id, span.id, not tracing.is_open(line), control=_CONTROLS[control]
+                )
 
     def _branch(self, at: int, span: Span) -> Branch:
         tracing, first = self._tracing, span.elements[0]
@@ -111,7 +129,9 @@ class Equivalent:
         for element in span.elements:
             stays_open = () if tracing.is_open(element) else element.open
             ends = element.terminals[: 1 if element.transformer else 2]
-            mask |= tracing.mask([n for end in ends for c, n in enumerate(end) if c not in stays_open])
+            mask |= tracing.mask(
+                [n for end in ends for c, n in enumerate(end) if c not in stays_open]
+            )
         is_switch = first.name in self._layout.survey.switches
         ratings_a = [self._details[e.name][1] for e in span.elements if e.name in self._details]
         bare = Branch(
@@ -137,26 +157,34 @@ class Equivalent:
             siemens += len(rows) / 3 / (ohm or 1e-12)
             charging_us += len(rows) / 3 * susceptance_us.real
         ohm = 1 / siemens if siemens else 0j
-        return replace(bare, r_ohm=max(ohm.real, 0.0), x_ohm=ohm.imag, b_us=0.0 if is_switch else charging_us)
+        return replace(
+            bare, r_ohm=max(ohm.real, 0.0), x_ohm=ohm.imag, b_us=0.0 if is_switch else charging_us
+        )
 
     def _transformer(self, at: int, span: Span, bare: Branch, units: list[Conductors]) -> Branch:
         tracing, lumped = self._tracing, self._layout.stands_for
         from_kv, to_kv = self._kv[span.from_bus], self._kv[span.to_bus]
         admittance_kva, idle_kva, ratios, shift_deg = 0j, 0j, [], 0.0
         for unit in units:
-            assert (data := unit.transformer)
+            data = unit.transformer
+            assert data
             buses = [lumped.get(tracing.at(nodes)) for nodes in unit.terminals]
             ends = buses.index(span.from_bus), buses.index(span.to_bus)
             near, far = (data.windings[end] for end in ends)
             z_pct = complex(near.r_pct + far.r_pct, data.x_pct[min(max(ends), 2) - 1])
             admittance_kva += data.windings[0].kva * 100 / (z_pct or 1e-6j)
-            idle_kva += data.windings[0].kva * complex(data.no_load_pct, -data.magnetising_pct) / 100
+            idle_kva += (
+                data.windings[0].kva * complex(data.no_load_pct, -data.magnetising_pct) / 100
+            )
             turns = tracing.rated_kv(unit, ends[0]) / tracing.rated_kv(unit, ends[1])
             ratios.append(turns * near.tap / far.tap * to_kv / from_kv)
             if unit.phases == 3 and near.is_delta != far.is_delta:
                 shift_deg = data.lag_deg if from_kv >= to_kv else -data.lag_deg
         per_kva = 1e3 * to_kv**2
-        ohm, idle_us = per_kva / admittance_kva, 0j if span.is_tertiary else 1e6 * idle_kva / per_kva
+        ohm, idle_us = (
+            per_kva / admittance_kva,
+            0j if span.is_tertiary else 1e6 * idle_kva / per_kva,
+        )
         branch = replace(
             bare,
             kind="transformer",

@@ -5,31 +5,22 @@ import threading
 from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, cast
+from typing import TYPE_CHECKING
 
-import numpy as np
+from bega.unbalanced import PhaseFlow, Trial
 
-from bega.errors import InputError, Problem
-from bega.unbalanced import Operating, PhaseFlow, Trial
-from bega.workers import workers
-from bega_adapters.networks.opendss.child import Child, ChildError, check_installed
-from bega_adapters.networks.opendss.elements import Job
-from bega_adapters.networks.opendss.equivalent import Equivalent
-from bega_adapters.networks.opendss.layout import Layout
-from bega_adapters.networks.opendss.readout import Readout
-from bega_adapters.networks.opendss.script import Script, admitted
-from bega_adapters.networks.opendss.tracing import Tracing
+if TYPE_CHECKING:
+    from bega_adapters.networks.opendss.script import Script
+    from bega_adapters.networks.opendss.session import Session
 
-BUILD_S = 180.0
-_TRIAL_S, _TRIAL_S_PER_NODE = 10.0, 2e-4
-_REMEMBERED_BUSES = 200_000  # over all the flows that are kept: some 50 MB
 _SESSIONS = 2  # a site's network, and the one that a reload or a replay brings
+_sessions: "OrderedDict[str, Session]" = OrderedDict()
+_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
 class OpenDssModel:
-    """Only the script is held, so that it can be stored. It is built when it is first solved."""
+    """Only the script is held, so that it can be stored. Each process builds it when it must."""
 
     commands: tuple[str, ...] = field(repr=False, compare=False)
     switch_patterns: tuple[str, ...] = field(compare=False)
@@ -39,12 +30,15 @@ class OpenDssModel:
         text = "\n".join((*self.commands, "", *self.switch_patterns))
         object.__setattr__(self, "digest", hashlib.sha256(text.encode()).hexdigest())
 
-    def session(self, script: Script | None = None) -> "Session":
+    def session(self, script: "Script | None" = None) -> "Session":
         """Raises `InputError` if OpenDSS cannot build it; `script` then tells where."""
         with _lock:
             if self.digest not in _sessions:
-                check_installed()
-                _sessions[self.digest] = Session(script or admitted(self.commands), self.switch_patterns)
+                from bega_adapters.networks.opendss.script import admitted
+                from bega_adapters.networks.opendss.session import Session
+
+                script = script or admitted(self.commands)
+                _sessions[self.digest] = Session(script, self.switch_patterns)
             _sessions.move_to_end(self.digest)
             if len(_sessions) > _SESSIONS:
                 _sessions.popitem(last=False)[1].close()
@@ -60,123 +54,3 @@ class OpenDssModel:
 
     def solve(self, trials: Sequence[Trial]) -> list[PhaseFlow | None]:
         return self.session().solve(trials) if trials else []
-
-
-class Session:
-    """The circuit, built in a child process, with the way to and from its equivalent."""
-
-    def __init__(self, script: Script, switch_patterns: Sequence[str]) -> None:
-        self._child = child = Child("bega_adapters.networks.opendss.engine")
-        file = script.origins[0].file
-        try:
-            if failed := child.setup("build", script.commands, switch_patterns, timeout_s=BUILD_S):
-                raise InputError([_problem(script, *failed)])
-            survey = child.call("survey", timeout_s=BUILD_S)
-            self.layout = layout = Layout(survey, Tracing(survey))
-            names = [e.name for span in layout.spans[len(survey.sources) :] for e in span.elements]
-            self.details = child.call("details", names, timeout_s=BUILD_S)
-        except ChildError as error:
-            child.close()
-            remedy = "Check that the model solves in OpenDSS, or give a smaller part of it"
-            raise InputError([Problem(str(error), remedy, file)]) from None
-        except BaseException:
-            child.close()
-            raise
-        self._readout = Readout(layout)
-        self.flow = self._readout.flow(survey.solved)
-        """As the script leaves it."""
-        self.equivalent = Equivalent(layout, self.details, self.flow)
-        self._known: OrderedDict[Any, PhaseFlow | None] = OrderedDict()
-        self._lock = threading.Lock()
-
-    def close(self) -> None:
-        self._child.close()
-
-    def solve(self, trials: Sequence[Trial]) -> list[PhaseFlow | None]:
-        """A trial that was made lately is not made again."""
-        operatings = {id(trial.operating): trial.operating for trial in trials}
-        digests = {key: _digest(operating) for key, operating in operatings.items()}
-        keys = [
-            (digests[id(t.operating)], t.open_branches, t.standing and repr(t.standing.positions))
-            for t in trials
-        ]
-        with self._lock:
-            new = {key: t for key, t in zip(keys, trials, strict=True) if key not in self._known}
-            flows = dict(zip(new, self._solved([*new.values()]), strict=True))
-            results = [flows[key] if key in flows else self._known[key] for key in keys]
-            for key, flow in zip(keys, results, strict=True):
-                if flow:  # a failure may have been the machine's
-                    self._known[key] = flow
-                    self._known.move_to_end(key)
-            while len(self._known) * (len(self.flow.v_pu) + 100) > _REMEMBERED_BUSES:
-                self._known.popitem(last=False)
-        return results
-
-    def _solved(self, trials: Sequence[Trial]) -> list[PhaseFlow | None]:
-        if not trials:
-            return []
-        operatings = {id(trial.operating): trial.operating for trial in trials}
-        changes = {key: self._changes(operating) for key, operating in operatings.items()}
-        jobs = [self._job(trial, changes[id(trial.operating)]) for trial in trials]
-        timeout_s = _TRIAL_S + len(jobs) * (1 + _TRIAL_S_PER_NODE * len(self.layout.survey.nodes))
-        try:
-            results = self._child.call("solve", jobs, workers(), timeout_s=timeout_s)
-        except ChildError:
-            return [None] * len(jobs)
-        return [solved and self._readout.flow(solved) for solved in results]
-
-    def _changes(self, operating: Operating) -> Job:
-        survey, network = self.layout.survey, self.equivalent.network
-        numbers, kva, commands = self.equivalent.powers.changes(operating)
-        for source in survey.sources:
-            bus = self.layout.bus_index[name := source.conductors.name]
-            if (factor := operating.source_pu[bus] / (network.buses[bus].source_pu or 1)) != 1:
-                commands.append(f'edit "{name}" pu={source.pu * factor}')
-        taps, ranges = {}, {each.name: each for each in survey.regulators}
-        for branch, position in operating.taps.items():
-            for name in self._readout.regulators.get(branch, ()):
-                if moved := round(position - self.flow.taps[branch]):
-                    tap = survey.solved.taps[name] + moved * ranges[name].step
-                    taps[name] = min(max(tap, ranges[name].lowest), ranges[name].highest)
-                if not (branch in operating.regulating or ranges[name].is_reversible):
-                    commands.append(f'edit "regcontrol.{name}" maxtapchange=0')
-        return Job(commands, (numbers, kva), (), taps, {})
-
-    @cached_property
-    def _open(self) -> frozenset[int]:
-        spans, is_open = self.layout.spans, self.layout.tracing.is_open
-        return frozenset(at for at, span in enumerate(spans) if is_open(span.elements[0]))
-
-    def _job(self, trial: Trial, changes: Job) -> Job:
-        moves = [
-            (element.name, conductors, at in trial.open_branches)
-            for at in sorted(trial.open_branches ^ self._open)
-            for element in self.layout.spans[at].elements
-            for stays_open in [() if at in self._open else element.open]
-            for conductors in [[c for c in range(element.phases) if c not in stays_open]]
-        ]
-        job = changes._replace(moves=moves)
-        if trial.standing:
-            taps, capacitors = cast(tuple[Any, Any], trial.standing.positions)
-            commands = [*job.commands, "set controlmode=off"]
-            return job._replace(commands=commands, taps=taps, capacitors=capacitors)
-        return job
-
-
-_sessions: OrderedDict[str, Session] = OrderedDict()
-_lock = threading.Lock()
-
-
-def _digest(operating: Operating) -> bytes:
-    *arrays, taps, regulating = operating
-    content = b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)
-    rest = repr((sorted(taps.items()), sorted(regulating))).encode()
-    return hashlib.blake2b(content + rest).digest()
-
-
-def _problem(script: Script, command: int | None, said: str) -> Problem:
-    if command is None:
-        remedy = "Check its loads, its voltage bases and the settings of its controls"
-        return Problem(said, remedy, script.origins[0].file)
-    first = " ".join(said.strip().splitlines()[:2]).strip(" .")[:300]
-    return script.origins[command].problem(f"OpenDSS says: {first}", "Correct this line")

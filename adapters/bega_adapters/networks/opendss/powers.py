@@ -13,7 +13,9 @@ from bega_adapters.networks.opendss.layout import Layout
 _DEAD_PU = 0.5
 _LEAST_KVA = 1e-3
 _SAME_RATING = 0.01
-_SPLIT = np.array([[(mask >> bit & 1) / max(mask.bit_count(), 1) for bit in range(3)] for mask in range(8)])
+_SPLIT = np.array(
+    [[(mask >> bit & 1) / max(mask.bit_count(), 1) for bit in range(3)] for mask in range(8)]
+)
 
 
 class Powers:
@@ -69,7 +71,8 @@ class Powers:
         is_live = own_pu > _DEAD_PU
         usual = kva[is_live].real.sum() / (self._set_kva[is_live].real.sum() or 1.0)
         # A load on a phase that never reaches it stays without supply, whatever is switched.
-        return np.where(is_live, kva, self._set_kva * usual * ~is_connected[self._at])
+        kva[~is_live] = (self._set_kva * usual * ~is_connected[self._at])[~is_live]
+        return np.asarray(kva, complex)
 
     def changes(self, operating: Operating) -> tuple[list[int], list[complex], list[str]]:
         """The loads to set, their figures, and commands for the rest."""
@@ -90,7 +93,9 @@ class Powers:
         is_given = operating.phase_shares.any(axis=1, keepdims=True)
         shares = np.where(is_given, operating.phase_shares, own_shares)
         phase_kw = shares * wanted_kva.real[:, None]
-        factors = np.divide(phase_kw, self.phase_kw, out=np.ones_like(phase_kw), where=self.phase_kw != 0)
+        factors = np.divide(
+            phase_kw, self.phase_kw, out=np.ones_like(phase_kw), where=self.phase_kw != 0
+        )
         kva = self._kva * (factors[self._at] * self._split).sum(axis=1)
         weights = abs(kva.real)
         totals = np.bincount(self._at, weights, self._count)[self._at]
@@ -135,13 +140,17 @@ class Powers:
         start = "status=fixed vminpu=0.5 vmaxpu=2"
         if is_grounded and (is_blank or name not in self._layout.secondary):
             splits = _SPLIT[[tracing.phases[node] for node in nodes]]
-            for node, split in zip(nodes, splits / np.maximum(splits.sum(axis=0), 1e-9), strict=True):
+            for node, split in zip(
+                nodes, splits / np.maximum(splits.sum(axis=0), 1e-9), strict=True
+            ):
                 kva, place = complex(split @ phase_kva), f'"{name}.{tracing.number[node]}"'
                 wye = f"phases=1 bus1={place} kv={kv / math.sqrt(3)}"
                 yield f"new load.bega_{node} {start} {wye} kw={kva.real} kvar={kva.imag}"
         elif is_blank:
             kva, numbers = complex(phase_kva.sum()), (str(tracing.number[node]) for node in nodes)
-            delta = f'conn=delta phases={3 if len(nodes) == 3 else 1} bus1="{name}.{".".join(numbers)}"'
+            delta = (
+                f'conn=delta phases={3 if len(nodes) == 3 else 1} bus1="{name}.{".".join(numbers)}"'
+            )
             yield f"new load.bega_{nodes[0]} {start} {delta} kv={kv} kw={kva.real} kvar={kva.imag}"
 
 

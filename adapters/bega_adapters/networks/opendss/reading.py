@@ -12,8 +12,9 @@ from bega.network import Bus, Network
 from bega.wording import counted, listed, quoted
 from bega_adapters.networks.file import NetworkFile
 from bega_adapters.networks.opendss.child import check_installed
-from bega_adapters.networks.opendss.model import OpenDssModel, Session
+from bega_adapters.networks.opendss.model import OpenDssModel
 from bega_adapters.networks.opendss.script import read_script
+from bega_adapters.networks.opendss.session import Session
 from bega_adapters.tables import raise_problems
 
 _DEAD_PU = 0.5
@@ -79,7 +80,8 @@ def _warnings(session: Session) -> Iterator[str]:
     dead = [
         each.name.removeprefix("load.")
         for each in survey.injections
-        if each.v_pu < _DEAD_PU and layout.bus_of_node[max(each.nodes)] in session.equivalent.supplied
+        if each.v_pu < _DEAD_PU
+        and layout.bus_of_node[max(each.nodes)] in session.equivalent.supplied
     ]
     if dead:
         yield f"Without supply in the model, for want of a phase: {some(dead, 'load')}."
@@ -87,7 +89,8 @@ def _warnings(session: Session) -> Iterator[str]:
         span.id
         for at, span in enumerate(layout.spans)
         if span.to_bus in layout.secondary and span.from_bus not in layout.secondary
-        if np.max(session.flow.current_a[at, 0]) > (session.details[span.elements[0].name][1] or np.inf)
+        if np.max(session.flow.current_a[at, 0])
+        > (session.details[span.elements[0].name][1] or np.inf)
     ]
     if overloaded:
         yield (

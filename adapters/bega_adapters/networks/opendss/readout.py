@@ -51,7 +51,9 @@ class Readout:
                     other, judged_v = partner, level.kv * 1e3
             is_own = layout.stands_for[bus] == bus
             for bit in _BITS[mask]:
-                rows.append((3 * layout.bus_of_node[node] + bit, node, other, is_own, base_v, judged_v))
+                rows.append(
+                    (3 * layout.bus_of_node[node] + bit, node, other, is_own, base_v, judged_v)
+                )
         table = np.array(rows, float).reshape(-1, 6)
         table = table[np.argsort(table[:, 0], kind="stable")]
         places, self._nodes, self._others, is_own = table[:, :4].astype(np.intp).T
@@ -103,7 +105,9 @@ class Readout:
     def _find_losses(self) -> None:
         layout = self._layout
         sources = len(layout.survey.sources)
-        spans = [(at, s) for at, s in enumerate(layout.spans) if at >= sources and not s.is_tertiary]
+        spans = [
+            (at, s) for at, s in enumerate(layout.spans) if at >= sources and not s.is_tertiary
+        ]
         feeding = {bus: at for at, span in spans for bus in (span.from_bus, span.to_bus)}
         owned = [(at, element) for at, span in spans for element in span.elements]
         for element in layout.inside:

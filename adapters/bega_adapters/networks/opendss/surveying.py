@@ -125,7 +125,7 @@ def _transformer(name: str) -> Transformer:
 
 
 def details(name: str, rated: Set[str]) -> tuple[Impedance | None, float | None]:
-    """`rated` are the objects that the script gives a rating: OpenDSS makes one up for the rest."""
+    """`rated` are the elements that the script gives a rating."""
     _circuit.SetActiveElement(name)
     count, rating_a = _element.NumConductors, float(_element.NormalAmps)
     if name.startswith(("transformer.", "autotrans.")):
@@ -134,13 +134,13 @@ def details(name: str, rated: Set[str]) -> tuple[Impedance | None, float | None]
     if name.startswith("line."):
         line = _circuit.Lines
         line.Name = name.removeprefix("line.")
-        is_rated |= rating_a != _DEFAULT_RATING_A or f"linecode.{line.LineCode}" in rated
+        is_rated |= rating_a != _DEFAULT_RATING_A
         ohm = (line.Rmatrix + 1j * line.Xmatrix) * line.Length
         charging_us = line.Cmatrix * line.Length * 2e-3 * math.pi * _circuit.Solution.Frequency
         impedance = Impedance(ohm.reshape(count, -1), charging_us.reshape(count, -1))
     else:
         siemens = _phasors([_element.Yprim]).reshape(2 * count, -1)[:count, count:]
-        impedance = Impedance(np.linalg.pinv(-siemens), np.zeros((count, count)))
+        impedance = Impedance(np.linalg.pinv(-siemens).astype(complex), np.zeros((count, count)))
     return impedance, rating_a if is_rated and rating_a > 0 else None
 
 

@@ -129,7 +129,11 @@ class Tracing:
         stays_open = () if self.is_open(element) else element.open
         first, *others = element.terminals
         for nodes in others:
-            pairs = [pair for at, pair in enumerate(zip(first, nodes, strict=True)) if at not in stays_open]
+            pairs = [
+                pair
+                for at, pair in enumerate(zip(first, nodes, strict=True))
+                if at not in stays_open
+            ]
             if element.transformer and element.phases == 1:
                 ends = [[n for n in end if self.is_phase[n]] for end in (first, nodes)]
                 if min(map(len, ends)) < 2:

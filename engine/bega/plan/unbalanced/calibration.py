@@ -49,7 +49,9 @@ def calibrated(state: State) -> Network:
             id = buses[at].id
             low = 0.0 if math.isnan(low) else low - tolerated.get(("undervoltage", id), 0.0)
             high = 2.0 if math.isnan(high) else high + tolerated.get(("overvoltage", id), 0.0)
-            buses[at] = replace(buses[at], v_min_pu=min(max(low, 0), 1.5), v_max_pu=min(max(high, low, 0.5), 2))
+            buses[at] = replace(
+                buses[at], v_min_pu=min(max(low, 0), 1.5), v_max_pu=min(max(high, low, 0.5), 2)
+            )
     share = limits.max_loading_pct / 100
     worst_a = np.zeros(len(branches))
     for feeder in state.feeders:

@@ -85,7 +85,9 @@ class Choosing:
             if len(self.tried) == len(every):
                 return asking.method != "paper"
         elif asking.method == "exhaustive":
-            message = f"OpenDSS would have to solve over {proof_s / self._trial_s:,.0f} configurations"
+            message = (
+                f"OpenDSS would have to solve over {proof_s / self._trial_s:,.0f} configurations"
+            )
             raise InputError([Problem(message, "Use the hybrid method, or lock some switches")])
         self._propose(hints)
         self._polish()
@@ -114,11 +116,15 @@ class Choosing:
                 return
             at = found
 
-    def _searcher(self) -> Callable[[frozenset[str], Rules, Sequence[frozenset[str]]], frozenset[str]]:
+    def _searcher(
+        self,
+    ) -> Callable[[frozenset[str], Rules, Sequence[frozenset[str]]], frozenset[str]]:
         asking, objective = self._asking, self._asking.objective
         network, limits = calibrated(self._state), plain(self._state.limits)
 
-        def searched(present: frozenset[str], rules: Rules, hints: Sequence[frozenset[str]]) -> frozenset[str]:
+        def searched(
+            present: frozenset[str], rules: Rules, hints: Sequence[frozenset[str]]
+        ) -> frozenset[str]:
             return search(
                 network,
                 present=present,

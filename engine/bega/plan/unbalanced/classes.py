@@ -35,7 +35,10 @@ class Classes:
         """Each switch's phases, as a mask."""
         for switch in movable:
             branch = wiring.branch_of[switch]
-            one, other = (live[ends[branch]] & wiring.phases[branch] for ends in (wiring.from_bus, wiring.to_bus))
+            one, other = (
+                live[ends[branch]] & wiring.phases[branch]
+                for ends in (wiring.from_bus, wiring.to_bus)
+            )
             if one == other:  # or else closing it would energise a phase
                 self.of[switch] = one
 
@@ -43,8 +46,12 @@ class Classes:
         wiring, opened = self._wiring, self._present
         while True:
             on_loops = (s for loop in Topology(wiring.network, opened).loops for s in loop.switches)
-            options = (opened | {switch} for switch in sorted(movable & {*on_loops}, key=self._is_no_tie))
-            safe = (each for each in options if not phases_lost(live, supplied_phases(wiring, each)))
+            options = (
+                opened | {switch} for switch in sorted(movable & {*on_loops}, key=self._is_no_tie)
+            )
+            safe = (
+                each for each in options if not phases_lost(live, supplied_phases(wiring, each))
+            )
             if (found := next(safe, None)) is None:
                 return opened
             opened = found
@@ -63,7 +70,7 @@ class Classes:
 
     def neighbours(self, opened: frozenset[str]) -> Iterator[frozenset[str]]:
         """The states that one exchange leads to, within the cap on operations."""
-        wiring, via = self._wiring, {}
+        wiring, via = self._wiring, dict[int, int]()
         for tree in wiring.trace(wiring.heads, wiring.cuts(opened)):
             via |= tree.via
         for tie in (switch for switch in self.of if switch in opened):

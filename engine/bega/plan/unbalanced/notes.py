@@ -33,7 +33,8 @@ def about_state(state: State) -> Iterator[Note]:
 
 def about_consumption(state: State, target: Set[str]) -> Iterator[Note]:
     """Where loads follow the voltage, a plan can seem to save by making customers draw less."""
-    assert (check := state.phase_check)
+    check = state.phase_check
+    assert check
     flows = check.model.solve([check.trial(state.open), check.trial(target)])
     if not ((before := flows[0]) and (after := flows[1])):
         return
@@ -47,9 +48,15 @@ def about_consumption(state: State, target: Set[str]) -> Iterator[Note]:
         f"{_change(saving_kw)} is lost, and customers draw {_change(less_kw)}."
     )
     # Only active power is made up: a bus's reactive power has its capacitors' in it.
-    factors = 1 + np.divide(less_kva.real, own.load_kva.real, where=own.load_kva.real > 0, out=np.zeros(len(less_kva)))
+    factors = 1 + np.divide(
+        less_kva.real, own.load_kva.real, where=own.load_kva.real > 0, out=np.zeros(len(less_kva))
+    )
     same = own._replace(load_kva=own.load_kva * factors)
-    if saving_kw > 0 and less_kw > 0 and (held := check.model.solve([check.trial(target, same)])[0]):
+    if (
+        saving_kw > 0
+        and less_kw > 0
+        and (held := check.model.solve([check.trial(target, same)])[0])
+    ):
         due_kw = min(max(_loss_kw(held) - _loss_kw(after), 0.0), saving_kw)
         text += f" Of the saving in loss, {due_kw:,.2f} kW is only lower consumption."
     yield Note(code="consumption", text=text)
