@@ -1,15 +1,16 @@
 """Load allocation: the weighted estimate, repeated until the power flow bears it out."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bega.errors import NotConvergedError
 from bega.flow import Flow
+from bega.kernels.estimation import Zones
 from bega_advisor.estimation import directions
 from bega_advisor.estimation.conditions import FACTORS, LOAD, REACTIVE, Belief
-from bega_advisor.estimation.fit import Fit, Zones, improved
+from bega_advisor.estimation.fit import Fit, improved
 from bega_advisor.estimation.inflows import Inflows, Inlets
 from bega_advisor.estimation.layout import Layout
 from bega_advisor.estimation.loads import Loads
@@ -77,6 +78,10 @@ class Allocation:
         return Inlets(self.layout, self.zones, self.meters)
 
     @cached_property
+    def _parents(self) -> NDArray[np.intp]:
+        return np.array([zone.parent for zone in self.zones], np.intp)
+
+    @cached_property
     def _zone_basis_kva(self) -> Powers:
         return self.zone_sums(self.loads.basis_kva)
 
@@ -101,7 +106,7 @@ class Allocation:
         """The site's factors, now that the meters are read."""
         if self.model is None:
             return self._prior
-        variance = self.fit.site_covariance[0].diagonal()
+        variance = self.fit.site_variance[0]
         if rivals := self.alternatives:
             variance = variance + directions.chances(rivals) @ (rivals.site - self.fit.site) ** 2
         found = Belief(self.fit.site[0], variance).with_reactive(1 / self._load_level)
@@ -144,7 +149,7 @@ class Allocation:
                 retreats += 1
                 if retreats > _MAX_RETREATS or not has_work:
                     raise
-                self.fit = replace(self.fit, local=(self.fit.local + carried) / 2)
+                self.fit = self.fit._replace(local=(self.fit.local + carried) / 2)
                 continue
             if is_settled or attempt - retreats == _MAX_SWEEPS - 1:
                 break
@@ -166,7 +171,7 @@ class Allocation:
         elif number > _DAMPED_AFTER:
             # Amperes that no loading quite fits would send it from side to side for ever.
             step = _DAMPED_AFTER / number / 2
-            fit = replace(fit, local=before.local + step * (fit.local - before.local))
+            fit = fit._replace(local=before.local + step * (fit.local - before.local))
         self.fit, self._load_level = fit, max(float(fit.site[0, LOAD]), _LIGHTEST)
         moved_kva = np.abs((fit.local - before.local) * model.basis_kva).sum(axis=2)
         change = float((moved_kva / (np.abs(model.basis_kva).sum(axis=1) + 1)).max())
@@ -175,13 +180,13 @@ class Allocation:
 
     def _linearised(self, flow: Flow) -> Zones:
         computed_kva, read_kva = self._inlets.at(flow)
-        lowest, highest = self.bounds
+        lowest, highest = (bound.copy() for bound in self.bounds)
         # Amperes alone must not explain a gross error away as reactive power.
         most = np.maximum(self.fit.local[0, :, LOAD], 1)
         highest[:, REACTIVE] = np.where(np.isnan(read_kva[:, 1]), 0.5, most)
         lowest[:, REACTIVE] = -highest[:, REACTIVE]
         return Zones(
-            parent=np.array([zone.parent for zone in self.zones]),
+            parent=self._parents,
             basis_kva=self._zone_basis_kva,
             concentration=self.concentration,
             lowest=lowest,

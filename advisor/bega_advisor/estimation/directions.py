@@ -1,13 +1,13 @@
 """Amperes fit both import and export. Each way is fitted, and weighed by how likely it is."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bega.kernels.estimation import Zones
 from bega_advisor.estimation.conditions import GENERATION, LOAD, OTHER, SOLAR, WIND, Belief
-from bega_advisor.estimation.fit import Fit, Zones, improved
+from bega_advisor.estimation.fit import Fit, improved, inflow_kva
 from bega_advisor.profiles import Floats
 
 # Output, as a multiple of the load factor: the directions depend on this ratio alone.
@@ -47,7 +47,7 @@ def _starts(zones: Zones, prior: Belief, fit: Fit) -> Fit:
         turned[number, zone, GENERATION] = output
     site = np.concatenate((np.repeat(fit.site, len(turned), axis=0), site))
     both = Fit.starting_at(site, len(zones.parent))
-    return replace(both, local=np.concatenate((turned, weather.local)))
+    return both._replace(local=np.concatenate((turned, weather.local)))
 
 
 def chances(trials: Fit) -> Floats:
@@ -58,7 +58,7 @@ def chances(trials: Fit) -> Floats:
 
 def in_doubt(zones: Zones, trials: Fit) -> set[int]:
     """The zones whose flow may well run the other way than the likeliest alternative has it."""
-    inflow = zones.inflow_kva(trials.local)
+    inflow = inflow_kva(zones, trials.local)
     differs = np.abs(inflow.real - inflow.real[0]) > 2 * _IDLE * np.abs(inflow[0])
     return set(np.flatnonzero(_unsigned(zones) & (chances(trials) @ differs > 1 - _SURE)).tolist())
 
@@ -68,6 +68,6 @@ def _unsigned(zones: Zones) -> NDArray[np.bool_]:
 
 
 def _distinct(zones: Zones, trials: Fit) -> Fit:
-    exports = zones.inflow_kva(trials.local).real[:, _unsigned(zones)] < 0
+    exports = inflow_kva(zones, trials.local).real[:, _unsigned(zones)] < 0
     first = {row.tobytes(): index for index, row in reversed([*enumerate(exports)])}
     return trials.pick(sorted(first.values()))

@@ -11,7 +11,7 @@ import numpy as np
 from bega_advisor.estimation import directions
 from bega_advisor.estimation.allocation import Allocation
 from bega_advisor.estimation.conditions import FACTORS, GENERATION, LOAD, Belief
-from bega_advisor.estimation.fit import Fit, improved, spread
+from bega_advisor.estimation.fit import Fit, improved, variance_about
 from bega_advisor.profiles import Floats, Powers
 
 MEMBERS = 12
@@ -27,15 +27,16 @@ def members_kva(allocation: Allocation) -> Powers | None:
     site_noise, bus_noise = _noise(len(zone_of))
     fit, model = _starts(allocation), allocation.model
     # Each element strays on its own, and a zone by the mean of its elements.
-    strays = spread(fit.site, np.ones((1, len(FACTORS)))) * bus_noise
+    strays = np.sqrt(variance_about(fit.site, np.ones((1, len(FACTORS))))) * bus_noise
     sizes = np.abs(basis_kva)
     totals = np.maximum(allocation.zone_sums(sizes).real, 1e-9)
-    offset = np.array([allocation.zone_sums(each * sizes).real for each in strays]) / totals
+    by_zone = allocation.zone_sums((strays * sizes).swapaxes(0, 1)).real.swapaxes(0, 1)
+    offset = np.ascontiguousarray(by_zone / totals)
     deviation = np.sqrt(allocation.prior.variance)
     deviation[LOAD] = min(deviation[LOAD], _WIDEST_LOAD_SPREAD * fit.site[0, LOAD])
     prior = Belief(allocation.prior.mean + deviation * site_noise, allocation.prior.variance)
     local = prior.mean[:, None] + offset
-    if model:
+    if model is not None:
         for _ in range(2):
             fit = improved(model, prior, fit, offset)
         local = fit.local

@@ -51,15 +51,17 @@ class Inlets:
     def at(self, flow: Flow) -> Inflows:
         """A meter that gives only amperes takes its angle from the flow."""
         branch = self._branch
-        own_kva = self._sign * (flow.p_from_kw[branch] + 1j * flow.q_from_kvar[branch])
+        own_kva = np.asarray((flow.p_from_kw[branch] + 1j * flow.q_from_kvar[branch]) * self._sign)
         s_kva = self._kva_per_pu * flow.v_pu[self._bus]
-        each = np.array([own_kva, _agreeing(own_kva, self._p_kw, self._q_kvar, s_kva), s_kva])
-        sums = np.zeros((self._count, 3), np.complex128)
-        np.add.at(sums, self._zone, each.T)
-        computed_kva, measured_kva, own_s_kva = sums.T
-        size_kva = np.where(self._has_own_s, own_s_kva.real, np.abs(measured_kva))
-        read_kva = np.array([measured_kva.real, measured_kva.imag, size_kva]).T
-        return Inflows(computed_kva, np.where(self._is_read, read_kva, np.nan))
+        each_kva = own_kva, _agreeing(own_kva, self._p_kw, self._q_kvar, s_kva), s_kva
+        computed_kva, measured_kva, own_s_kva = sums = np.zeros((3, self._count), np.complex128)
+        for total, values in zip(sums, each_kva, strict=True):
+            np.add.at(total, self._zone, values)
+        read_kva = np.empty(self._is_read.shape)
+        read_kva[:, 0], read_kva[:, 1] = measured_kva.real, measured_kva.imag
+        read_kva[:, 2] = np.where(self._has_own_s, own_s_kva.real, np.abs(measured_kva))
+        read_kva[~self._is_read] = np.nan
+        return Inflows(computed_kva, read_kva)
 
     def _summed(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self._zone, values, self._count), np.float64)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bega_advisor.estimation.conditions import FACTORS, GENERATION, LOAD, REACTIVE, Belief
-from bega_advisor.estimation.fit import spread
+from bega_advisor.estimation.fit import variance_about
 from bega_advisor.estimation.meters import Meters
 from bega_advisor.estimation.nominal import Nominal
 from bega_advisor.profiles import Floats, Powers
@@ -79,7 +79,7 @@ class Loads:
         highest = np.where(np.array(FACTORS) == LOAD, max_scale, 1.0)
         told = (read_kw / nominal_kw).clip(0, highest)
         concentration = (self._metered_kw[0] ** 2).sum(axis=0) / nominal_kw**2
-        variance = spread(told[None], concentration[None])[0, 0] ** 2
+        variance = variance_about(told[None], concentration[None])[0, 0]
         # Meters that are far from what was expected show the expectation to be out of date.
         doubt = np.maximum(prior.variance, (told - prior.mean) ** 2)
         gain = is_told * doubt / (doubt + variance)

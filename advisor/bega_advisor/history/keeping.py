@@ -119,7 +119,8 @@ class Keeper:
 
     def trimmed(self, history: History, arrays: Arrays) -> tuple[History, Arrays]:
         """Without what is too old, no longer an extreme, or more than there is room for."""
-        kept = [e for e in history.loadings if history.clock_h - e.at_h < self.span_h]
+        clock_h, span_h = history.clock_h, self.span_h
+        kept = [each for each in history.loadings if clock_h - each.at_h < span_h]
         samples = [each for each in kept if each.hours][-int(_SAMPLE_SHARE * self._rows) :]
         if len(samples) < len(kept):
             samples = self._with_extremes(kept, samples, arrays)

@@ -91,7 +91,7 @@ class History:
     @property
     def hours(self) -> float:
         """How much time the loadings stand for."""
-        return sum(map(_HOURS, self.loadings))
+        return float(sum(map(_HOURS, self.loadings)))
 
     @property
     def arrays(self) -> Iterator[str]:

@@ -77,12 +77,13 @@ class Columns:
         """Arrays, each with the hours of its rows."""
         arrays, hours = zip(*weighted, strict=True)
         counts = [len(array.net_kva) for array in arrays]
-        sources = self._sources.items()
-        source_pu = [[array.source_pu.get(bus, pu) for bus, pu in sources] for array in arrays]
+        source_pu = [
+            [array.source_pu.get(bus, pu) for array in arrays] for bus, pu in self._sources.items()
+        ]
         return Loadings(
             np.concatenate([self.rows(array) for array in arrays]),
             np.repeat(np.array(hours, np.float64), counts),
-            np.repeat(np.array(source_pu), counts, axis=0),
+            np.repeat(np.array(source_pu).reshape(-1, len(arrays)).T, counts, axis=0),
         )
 
 

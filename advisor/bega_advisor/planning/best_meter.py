@@ -18,8 +18,8 @@ _GENERATORS_TRIED = 4
 
 def best_meter(evidence: Evidence, opened: Set[str], savings_kw: Floats) -> Note | None:
     """`opened` are the switches that the plan opens, and `savings_kw` is by member."""
-    net_kw, layout = evidence.loadings.net_kva.real, evidence.seen.layout
-    members_kw = np.mean([net_kw[rows] for _, rows in evidence.ensembles], axis=0)
+    layout = evidence.seen.layout
+    members_kw = np.mean([evidence.columns.rows(each).real for each in evidence.members], axis=0)
     best: tuple[float, int, int | None] | None = None
     for bus, branch, behind in _candidates(evidence.seen, opened):
         read_kw = members_kw[:, behind].sum(axis=1)

@@ -74,12 +74,20 @@ class Evidence:
         hours = [0.0] * len(arrays)
         if self.hours:
             hours = [e.hours * 0.5 ** ((clock_h - e.at_h) / half_life_h) for e in remembered]
-        others = [*self._for_doubt_and_limits()]
-        return [*arrays, self.present, *others], [
-            *hours,
-            float(not self.hours),
-            *[0.0] * len(others),
+        others = [*self.members, *self._precautions()]
+        hours += [float(not self.hours)] + [0.0] * len(others)
+        return [*arrays, self.present, *others], hours
+
+    @cached_property
+    def members(self) -> list[Array]:
+        """The array of each of the `ensembles`."""
+        remembered, seen = self.history.loadings, self.seen
+        kept = [
+            self.arrays[remembered[n].members] for n, _ in self.ensembles if n < len(remembered)
         ]
+        if kept or seen.members_kva is None:
+            return kept
+        return [self.columns.array(seen.members_kva, seen.state.network)]
 
     @cached_property
     def present(self) -> Array:
@@ -102,13 +110,8 @@ class Evidence:
         """Those of the site's network."""
         return columns_of(self.seen.layout.network)
 
-    def _for_doubt_and_limits(self) -> Iterator[Array]:
-        columns, seen, history = self.columns, self.seen, self.history
-        for row, _ in self.ensembles:
-            if row < len(history.loadings):
-                yield self.arrays[history.loadings[row].members]
-            elif seen.members_kva is not None:
-                yield columns.array(seen.members_kva, seen.state.network)
+    def _precautions(self) -> Iterator[Array]:
+        columns, seen = self.columns, self.seen
         if self.is_cautious:
             consumes = columns.load_kva.real > 0
             now_kva = seen.allocation.load_kva

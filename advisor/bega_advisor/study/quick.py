@@ -20,7 +20,9 @@ from bega_advisor.planning.ledger import ledger_of
 from bega_advisor.planning.worth import Worth
 
 _SHORT_PATIENCE = 0.02
-_SEARCH_EVERY = 11  # Loadings: one more hardly changes weeks of them.
+# In loadings, as one more hardly changes days or weeks of them. None divides a day.
+_SEARCH_EVERY, _SEARCH_LATER_EVERY, _APPRAISE_EVERY = 11, 23, 5
+_LATER_H = 14 * 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,25 +82,31 @@ class QuickAnalysis(Analysis):
                 loadings=evidence.loadings if evidence.hours else None,
                 no_worse=bool(evidence.hours),
             ).open
-        if best != present and self._may_pay(best, is_fresh):
+        if best != present and self._may_pay(best, is_fresh or self._is_turn(_APPRAISE_EVERY)):
             return super().search_for_saving(max_operations, best, locked)
         return replace(self.as_it_is, open=in_order(self.network, best))
 
     @property
     def _is_search_due(self) -> bool:
+        if self.evidence.is_cautious:
+            return self._is_turn(1)
+        is_later = self.evidence.hours >= _LATER_H
+        return self._is_turn(_SEARCH_LATER_EVERY if is_later else _SEARCH_EVERY)
+
+    def _is_turn(self, every: int) -> bool:
+        """Whether this cycle has added the last of so many loadings, or there are none to go by."""
         history = self.evidence.history
         if not self.evidence.hours:
             return True
-        is_new = history.loadings[-1].at_h == history.clock_h
-        return is_new and (self.evidence.is_cautious or history.serial % _SEARCH_EVERY == 0)
+        return history.loadings[-1].at_h == history.clock_h and history.serial % every == 0
 
-    def _may_pay(self, best: frozenset[str], is_fresh: bool) -> bool:
-        """Between searches, only a large saving at the present loads is news."""
+    def _may_pay(self, best: frozenset[str], is_due: bool) -> bool:
+        """Out of turn, only a large saving at the present loads is news."""
         present, advice = self.seen.state.open, self.advice
         if math.isnan(now_kw := self.seen.flow.loss_kw - float(self._now(best).loss_kw[0])):
             return False
         operations = len(best ^ present)
-        if not is_fresh and now_kw - operations * advice.operation_cost_kw < advice.min_saving_kw:
+        if not is_due and now_kw - operations * advice.operation_cost_kw < advice.min_saving_kw:
             return False
         # The full search looks for a way round any harm.
         appraisal = replace(self.appraise(present, best), harm="")

@@ -6,7 +6,17 @@ from typing import Any
 import numba
 import numpy as np
 
-from bega.kernels import enumeration, layout, load_cases, mating, regulation, sweep, tree, trial
+from bega.kernels import (
+    enumeration,
+    estimation,
+    layout,
+    load_cases,
+    mating,
+    regulation,
+    sweep,
+    tree,
+    trial,
+)
 from bega.kernels.jit import is_ready
 from bega.kernels.jit.sharing import Job, compile_shared, help_with
 from bega.kernels.restoration import forest, moves, shedding, zones
@@ -51,6 +61,11 @@ def _examples() -> list[tuple[Any, tuple[Any, ...]]]:
     memo = trial.new_memo(queen)
     cursor = enumeration.new_cursor(indices, indices, indices, indices, grid, 1, True)
     restoring = grid, carried, forest.new_forest(1, 1, 1)
+    by_zone, by_trial = (of(float, 2),) * 4, of(float, 3)
+    metered = estimation.Zones(of(np.intp), of(complex, 2), *by_zone, of(complex), scores)
+    fits = scores, by_trial, scores, scores, scores, of(float)
+    prior = scores, of(float), by_trial, by_trial
+    trials = estimation.Trials(*prior, *fits, of(estimation.WORK), scores)
     return [
         (mating.mate, (grid, queen, memo, flags, flags, of(mating.BROOD), indices)),
         (enumeration.enumerate_some, (grid, queen, cursor)),
@@ -59,6 +74,8 @@ def _examples() -> list[tuple[Any, tuple[Any, ...]]]:
         (load_cases.score_batch, (grid, carried, of(np.int32, 2), scores)),
         (load_cases.solve_cases, (grid, carried, of(float), scores, scores)),
         (sweep.solve_all, (grid, scores, of(complex), of(complex))),
+        (estimation.improve, (metered, trials, of(complex, 2))),
+        (estimation.add_inflows, (metered, by_trial, of(complex, 2))),
         (regulation.regulate, (grid, 0, 0)),
         (shedding.shed, (*restoring, 0, 0.0, 0, 0, False)),
         (moves.list_moves, (*restoring, indices, indices, False)),
