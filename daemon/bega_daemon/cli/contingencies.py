@@ -50,6 +50,7 @@ def contingencies_command(
     from bega.restoration.contingencies import contingencies
     from bega_adapters.tables import write_table
     from bega_daemon.cli import display, outage_display
+    from bega_daemon.cli.processes import in_processes
 
     stderr = display.stderr
     warm_up(display.announce_compiling)
@@ -63,7 +64,11 @@ def contingencies_command(
                 stderr.print(f"{done:,} of {counted(total, 'section')}")
 
         found = contingencies(
-            case.network, **case.arguments(), check_steps=check_steps, progress=progress
+            case.network,
+            **case.arguments(),
+            check_steps=check_steps,
+            progress=progress,
+            spread=in_processes,
         )
     if csv:
         header = ["kind", "id", "name", *_FIGURES.split(), *(f"limit_{x}" for x in _LIMIT), "text"]

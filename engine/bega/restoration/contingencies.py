@@ -36,6 +36,17 @@ from bega.rules import Limits, Rules
 # The sections share the work of so many single faults, though none gets more than one's.
 _SHARED_SEARCHES = 120
 
+_Row = Callable[[int], Contingency]
+Spread = Callable[[_Row, Sequence[int], Callable[[int], None]], list[Contingency]]
+
+
+def _in_turn(row: _Row, numbers: Sequence[int], tell: Callable[[int], None]) -> list[Contingency]:
+    found = []
+    for number in numbers:
+        found.append(row(number))
+        tell(len(found))
+    return found
+
 
 def contingencies(
     network: Network,
@@ -47,6 +58,7 @@ def contingencies(
     patience: float = 1.0,
     check_steps: bool | None = None,
     progress: Callable[[int, int], None] | None = None,
+    spread: Spread = _in_turn,
 ) -> list[Contingency]:
     """One for each section, with the most load beyond restoring first.
 
@@ -55,6 +67,8 @@ def contingencies(
         check_steps: Make each plan in full with `restore`, and not only its end state. By default
             that is done where fault level or protection could rule a step out.
         progress: Called with the number of sections done, and of all.
+        spread: Calls a function for each number, and reports how many are done. It may use any
+            order, and copies of this process, but no threads: the sections share one grid.
 
     Raises:
         InputError: with every problem in the network and the arguments.
@@ -65,15 +79,17 @@ def contingencies(
         check_steps = study.has_protection
     sections = study.sections()
     work = patience * WORK * min(1, _SHARED_SEARCHES / len(sections))
-    found = []
-    for done, (place, section) in enumerate(sections, 1):
-        found.append(
-            study.checked(place, section, patience)
-            if check_steps
-            else study.fault(place, section, work)
-        )
+
+    def row(at: int) -> Contingency:
+        if check_steps:
+            return study.checked(*sections[at], patience)
+        return study.fault(*sections[at], work)
+
+    def tell(done: int) -> None:
         if progress:
             progress(done, len(sections))
+
+    found = spread(row, range(len(sections)), tell)
     return sorted(found, key=lambda c: (-c.unsupplied_kw, -c.interrupted_kw))
 
 
