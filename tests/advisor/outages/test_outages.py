@@ -248,3 +248,17 @@ def test_with_meters_at_the_heads_alone_the_plan_is_followed_to_its_end():
     room.look()
     assert room.say("fault_confirmed", "b-c").status == "restore"
     assert room.follow().status == "awaiting_repair"
+
+
+def test_a_refusal_keeps_its_id_and_is_lifted_without_waiting_for_a_search():
+    room = Room()
+    room.confirmed_fault("b-c")
+    room.follow()
+    room.short()
+    room.tagged = {"b-c"}
+    refused = room.say("repaired")
+    assert (refused.status, refused.steps) == ("no_feasible", ())
+    assert [room.look(search=search).id for search in (False, True)] == [refused.id] * 2
+    assert not room.cycle().steps
+    room.tagged = set()
+    assert moves(room.look(search=False)) == [("close", "b-c"), ("open", "d-f")]
