@@ -51,7 +51,8 @@ class Inlets:
     def at(self, flow: Flow) -> Inflows:
         """A meter that gives only amperes takes its angle from the flow."""
         branch = self._branch
-        own_kva = np.asarray((flow.p_from_kw[branch] + 1j * flow.q_from_kvar[branch]) * self._sign)
+        own_kva = (flow.p_from_kw[branch] + 1j * flow.q_from_kvar[branch]).astype(np.complex128)
+        own_kva *= self._sign
         s_kva = self._kva_per_pu * flow.v_pu[self._bus]
         each_kva = own_kva, _agreeing(own_kva, self._p_kw, self._q_kvar, s_kva), s_kva
         computed_kva, measured_kva, own_s_kva = sums = np.zeros((3, self._count), np.complex128)
