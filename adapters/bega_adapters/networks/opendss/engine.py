@@ -59,11 +59,13 @@ def build(commands: Sequence[str], patterns: Sequence[str]) -> tuple[int | None,
     _find_switches(patterns)
     for name in (f"{kind}.{name}" for kind in _IDLE_CLASSES for name in _names(kind)):
         _circuit.Disable(name)
-    _solution.Tolerance = min(_Held.tolerance_pu, _TOLERANCE_PU)
     if not _solves():
+        return None, "OpenDSS finds no solution for the model as it stands"
+    _solution.Tolerance = min(_Held.tolerance_pu, _TOLERANCE_PU)
+    # Some generators diverge under a finer tolerance, and leave no way back.
+    if _circuit.Generators.Count and not solve([Job((), ((), ()), (), {}, {})], 1, False)[0]:
         _solution.Tolerance = _Held.tolerance_pu
-        if not _solves():
-            return None, "OpenDSS finds no solution for the model as it stands"
+    _solves()
     return None
 
 
@@ -114,10 +116,10 @@ def details(names: Sequence[str]) -> dict[str, tuple[Impedance | None, float | N
     return {name: surveying.details(name, _Held.rated) for name in names}
 
 
-def solve(jobs: Sequence[Job], workers: int) -> list[Solved | None]:
+def solve(jobs: Sequence[Job], workers: int, twice: bool = True) -> list[Solved | None]:
     """Each in a fork, so that none finds a tap, a capacitor or a voltage as another left it."""
     results = _in_forks([partial(_trial, job, False) for job in jobs], workers)
-    if _circuit.Generators.Count and (failed := [at for at, r in enumerate(results) if not r]):
+    if twice and _circuit.Generators.Count and (failed := [at for at, r in enumerate(results) if not r]):
         again = _in_forks([partial(_trial, jobs[at], True) for at in failed], workers)
         for at, result in zip(failed, again, strict=True):
             results[at] = result
@@ -151,8 +153,9 @@ def _fork(trial: Callable[[], Solved | None]) -> tuple[int, BinaryIO]:
 
 
 def _trial(job: Job, is_second: bool) -> Solved | None:
-    if is_second and not _hold_reactive_power():
-        return None
+    if is_second:
+        _hold_reactive_power()
+        _solution.Tolerance = _Held.tolerance_pu
     element, loads, regulators = _circuit.ActiveCktElement, _circuit.Loads, _circuit.RegControls
     for number, kva in zip(*job.loads, strict=True):
         loads.idx = number
@@ -174,7 +177,7 @@ def _trial(job: Job, is_second: bool) -> Solved | None:
     return surveying.solved() if _solves() else None
 
 
-def _hold_reactive_power() -> bool:
+def _hold_reactive_power() -> None:
     """OpenDSS often fails on generators that hold a voltage. They keep their present output."""
     held = []
     for generator in _circuit.Generators:
@@ -183,7 +186,6 @@ def _hold_reactive_power() -> bool:
             held.append(f"edit generator.{generator.Name} model=1 kvar={kvar}")
     for command in held:
         DSS.Text.Command = command
-    return bool(held)
 
 
 def _solves() -> bool:
