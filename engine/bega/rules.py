@@ -64,10 +64,19 @@ class Limits:
 
     def band_pu(self, bus: Bus) -> tuple[float, float]:
         """The lowest and highest voltage allowed at a bus, as far as a balanced model can tell."""
-        if bus.internal or (bus.secondary and bus.v_min_pu is None):
+        if bus.secondary and bus.v_min_pu is None:
             return 0.0, math.inf
+        return self.checked_band_pu(bus)
+
+    def checked_band_pu(self, bus: Bus) -> tuple[float, float]:
+        """The same for the second check, which can tell a secondary's voltages."""
+        if bus.internal:
+            return 0.0, math.inf
+        lowest_pu = self.v_min_pu
+        if bus.secondary:
+            lowest_pu = round(lowest_pu - self.secondary_drop_pu, 9)
         return (
-            self.v_min_pu if bus.v_min_pu is None else bus.v_min_pu,
+            lowest_pu if bus.v_min_pu is None else bus.v_min_pu,
             self.v_max_pu if bus.v_max_pu is None else bus.v_max_pu,
         )
 

@@ -24,6 +24,7 @@ _CAUSES = {
     "fixed_switch": "a switch that may not move",
     "limit": "voltage collapse",
     "backfeed": "backfeed through a transformer",
+    "phases": "a tie of too few phases",
     "operations": "too many operations",
     "steps": "no safe steps",
 }

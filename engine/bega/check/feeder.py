@@ -61,7 +61,7 @@ class Bounds:
         self.is_secondary = np.zeros(len(network.buses), bool)
         if network.unbalanced:
             self.is_secondary[:] = [bus.secondary for bus in network.buses]
-            self._v_min_pu[self.is_secondary] -= limits.secondary_drop_pu
+            self._v_min_pu[:] = [limits.checked_band_pu(bus)[0] for bus in network.buses]
         # None becomes NaN, which stands for "no rating known" from here on.
         self._from_a = np.array([branch.max_a for branch in network.branches], float)
         to_a = np.array([branch.max_to_a for branch in network.branches], float)

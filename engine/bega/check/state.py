@@ -46,6 +46,11 @@ class Change:
         return all(feeder.solution for feeder in self.new)
 
     @property
+    def passing(self) -> tuple[FeederFlow, ...]:
+        """The new feeders, and any of them as it is before its controls have acted."""
+        return (*self.new, *(feeder.at_closing for feeder in self.new if feeder.at_closing))
+
+    @property
     def saving_kw(self) -> float:
         """By how much the loss falls."""
         return sum(f.loss_kw for f in self.old) - sum(f.loss_kw for f in self.new)

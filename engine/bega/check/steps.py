@@ -50,9 +50,8 @@ def judge(state: State, switch: str, closes: Sequence[Operation] = ()) -> Operat
     changes = [*(close.change for close in closes), change]
     made = {feeder for earlier in changes for feeder in earlier.new}
     baseline = [feeder for earlier in changes for feeder in earlier.old if feeder not in made]
-    after = [*change.new, *(feeder.at_closing for feeder in change.new if feeder.at_closing)]
-    failures, short_time = worsening(baseline, after, state, switch in state.open)
-    if not all(feeder.solution for feeder in after):
+    failures, short_time = worsening(baseline, change.passing, state, switch in state.open)
+    if not all(feeder.solution for feeder in change.passing):
         failures = ("The power flow has no solution after it.",)
     unsafe = state.protection.failures(switch, changes)
     failures += unsafe

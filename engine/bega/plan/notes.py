@@ -183,7 +183,10 @@ def about_plan(state: State, operations: Sequence[Operation]) -> Iterator[Note]:
             after = state.taps
         yield from _tap_moves(state, before, after, "The plan counts on")
 
-    if network.unbalanced:
+    sizes = (
+        {sum(len(f.buses) for f in fs) for fs in (o.change.old, o.change.new)} for o in operations
+    )
+    if network.unbalanced and operations and all(len(each) == 1 for each in sizes):
         target = state.open ^ {operation.switch for operation in operations}
         yield from phase_notes.about_consumption(state, target)
 

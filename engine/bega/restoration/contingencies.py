@@ -122,7 +122,7 @@ class Study:
         warm_up()
         self._off_limits = each.off_limits(opened, each.movable)
         self._movable = each.movable.difference(self._off_limits.switches)
-        self._grid = SwitchedGrid(network, each.wiring, opened, self._movable, limits)
+        self._grid = SwitchedGrid(each.searched, each.wiring, opened, self._movable, limits)
         self._supplied, self._tagged = each.supplied(opened), each.buses_of(self._off_limits)
         self._mismatched: frozenset[str] = frozenset()
         self.has_protection = Given.of(network).can_fail

@@ -13,7 +13,15 @@ Status = Literal["complete", "partial", "no_feasible", "no_advice"]
 Stage = Literal["remote", "crew"]
 Purpose = Literal["isolate", "sectionalise", "restore", "transfer", "disconnect"]
 Cause = Literal[
-    "section", "tagged", "no_tie", "fixed_switch", "limit", "backfeed", "operations", "steps"
+    "section",
+    "tagged",
+    "no_tie",
+    "fixed_switch",
+    "limit",
+    "backfeed",
+    "phases",
+    "operations",
+    "steps",
 ]
 
 

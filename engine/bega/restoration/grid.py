@@ -19,6 +19,7 @@ from bega.restoration.demand import Mask
 from bega.restoration.tolerance import Tolerance
 from bega.rules import Limits
 from bega.topology.parallel import on_cycles
+from bega.topology.phases import needed_phases
 from bega.topology.remit import remit_of
 from bega.topology.wiring import Wiring
 
@@ -45,6 +46,8 @@ class Probe(NamedTuple):
     """None also if there is no solution."""
     backfed: str = ""
     """The transformer that it would feed a higher voltage through."""
+    too_few_phases: str = ""
+    """The branch that lacks a phase that is needed beyond it."""
 
 
 def on_loops(wiring: Wiring, open: Set[str]) -> set[int]:
@@ -57,6 +60,16 @@ def on_loops(wiring: Wiring, open: Set[str]) -> set[int]:
             links.setdefault(a, []).append((branch, b))
             links.setdefault(b, []).append((branch, a))
     return on_cycles(links)
+
+
+def _short_of_phases(wiring: Wiring, open: Set[str]) -> dict[int, list[int]]:
+    """By branch, those of its buses that would lack a phase if they were fed through it."""
+    needed, found = needed_phases(wiring, open), {}
+    for branch, ends in enumerate(zip(wiring.from_bus, wiring.to_bus, strict=True)):
+        passed = wiring.phases[branch] & needed[ends[0]] & needed[ends[1]]
+        if short := [bus for bus in ends if needed[bus] & ~passed and not wiring.is_source[bus]]:
+            found[branch] = short
+    return found
 
 
 class SwitchedGrid:
@@ -77,6 +90,10 @@ class SwitchedGrid:
                 ends = [network.switches[network.switch_index[s]] for s in switches]
                 both = sorted((s.id not in open, s.id) for s in ends if s.end == "both")
                 fixed.update(switch for _, switch in both[1:])
+        self._real = wiring.network
+        self._short_of = _short_of_phases(wiring, open) if network.unbalanced else {}
+        useless = (branch for branch, buses in self._short_of.items() if len(buses) > 1)
+        fixed.update(s for b in useless for s in wiring.switches_on.get(b, ()) if s in open)
         movable = movable - fixed
         self._circuit = circuit = build(network, open - movable, movable, limits)
         self.grid = grid = circuit.grid
@@ -90,6 +107,9 @@ class SwitchedGrid:
         self._bus_of_node[self._maker.nodes] = self._maker.buses
         self.forest = new_forest(len(grid.nodes), len(grid.edges), grid.hubs)
         self._bar_backfeeds(wiring, looped)
+        for edge, branch in enumerate(circuit.edge_branch.tolist() if self._short_of else ()):
+            if len(short := self._short_of.get(branch, ())) == 1 and branch not in looped:
+                self.forest.uphill[edge] = circuit.vertex_node[short[0]]
         self._zones = self.forest.zones[:-1]
         self._base: Edges = frozenset()
         self._moved: Edges = frozenset()
@@ -223,10 +243,15 @@ class SwitchedGrid:
                 zone = self._zones[self.forest.spots["zone"][near]]
                 share = zone["share"] if zone["shortfall"] else 0.0
                 violation = self._violation(zone) if share else None
-                backfed = ""
+                probe = Probe(moved ^ more, self._bus_of_node.item(node), share, violation)
                 if share and zone["kind"] == BACKFEED:
-                    backfed = self.network.branches[self._circuit.edge_branch[zone["element"]]].id
-                yield Probe(moved ^ more, self._bus_of_node.item(node), share, violation, backfed)
+                    branch = self._circuit.edge_branch.item(zone["element"])
+                    id = self.network.branches[branch].id
+                    if branch in self._short_of:
+                        probe = probe._replace(too_few_phases=id)
+                    else:
+                        probe = probe._replace(backfed=id)
+                yield probe
         self.go(moved)
 
     def _arcs(self, node: int) -> list[tuple[int, int]]:
@@ -273,12 +298,16 @@ class SwitchedGrid:
                 unit="%",
                 name=branch.name,
             )
-        bus = network.buses[self._bus_of_node[zone["element"]]]
+        at = self._bus_of_node[zone["element"]]
+        bus, side = self._real.buses[at], kind == OVER
+        # An equivalent's limits are shifted by as much as it is known to be wrong.
+        limit = self.limits.checked_band_pu(bus)[side]
+        value += limit - self.limits.band_pu(network.buses[at])[side]
         return Violation(
             kind="overvoltage" if kind == OVER else "undervoltage",
             element=bus.id,
             value=round(value, 6),
-            limit=self.limits.band_pu(bus)[kind == OVER],
+            limit=limit,
             unit="pu",
             name=bus.name,
         )

@@ -9,6 +9,7 @@ import numpy as np
 from bega.check.arguments import require_sound
 from bega.check.state import State
 from bega.network import Network
+from bega.plan.unbalanced.calibration import for_the_search
 from bega.restoration.demand import Loads, Mask
 from bega.restoration.document import Demand, Outage, Place, Section
 from bega.restoration.grid import on_loops
@@ -16,6 +17,7 @@ from bega.restoration.sections import operable, trace
 from bega.restoration.steps import Referee
 from bega.restoration.tolerance import Tolerance
 from bega.rules import Limits, Rules
+from bega.topology.phases import needed_phases
 from bega.topology.remit import remit_of
 from bega.topology.wiring import FROM_END, TO_END, Wiring
 
@@ -58,7 +60,15 @@ class Situation:
     @cached_property
     def tolerance(self) -> Tolerance:
         """The violations of the state before."""
-        return Tolerance(self.loads, self.limits, [self.before])
+        return Tolerance(self.loads, self.searched, self.limits, [self.before])
+
+    @cached_property
+    def searched(self) -> Network:
+        """The network with the limits that the search goes by."""
+        if not self.network.unbalanced:
+            return self.network
+        warm = self.loads.moment(np.zeros(len(self.network.buses), bool))
+        return for_the_search(warm, self.before, self.limits)
 
     @cached_property
     def manual(self) -> frozenset[str]:
@@ -114,12 +124,12 @@ class Situation:
     def search_network(self, cold: Mask) -> Network:
         """The network without the voltage control of generators that have tripped."""
         if not self.loads.loses_voltage_control(cold):
-            return self.network
+            return self.searched
         buses = (
             replace(bus, gen_v_pu=None, gen_min_kvar=None, gen_max_kvar=None) if is_cold else bus
-            for bus, is_cold in zip(self.network.buses, cold.tolist(), strict=True)
+            for bus, is_cold in zip(self.searched.buses, cold.tolist(), strict=True)
         )
-        return replace(self.network, buses=tuple(buses))
+        return replace(self.searched, buses=tuple(buses))
 
     def referee(self, open: Set[str], cold: Mask, forbidden: Iterable[Section]) -> Referee:
         """For steps from this state, with these buses just picked up."""
@@ -129,4 +139,5 @@ class Situation:
             is_sound = all(feeder.solution and not feeder.breaches for feeder in state.feeders)
         if is_sound and not self.loads.is_colder(cold):
             self.tolerance.note_none()
-        return Referee(state, self.tolerance.known(), tuple(forbidden))
+        needed = needed_phases(self.wiring, self.before) if self.network.unbalanced else ()
+        return Referee(state, self.tolerance.known(), tuple(forbidden), needed_phases=needed)

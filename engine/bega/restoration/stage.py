@@ -106,7 +106,9 @@ class StagePlanner:
                 break
             first = first or found
             if (route := self._reach(reach, found.moved)).is_found:
-                return self._finish(reach, found.moved, route, first, failure, search.proven)
+                # An equivalent proves nothing about what is left out.
+                proven = search.proven and (search.is_complete or not grid.network.unbalanced)
+                return self._finish(reach, found.moved, route, first, failure, proven)
             bars.states.add(found.moved)
             work = self._work / 3
             if route.failing:

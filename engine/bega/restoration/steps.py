@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from bega.advisory import Action
 from bega.check.feeder import FeederFlow
 from bega.check.state import Change, State
-from bega.check.steps import Operation, as_steps, judge, worsening
+from bega.check.steps import Operation, as_steps, judge, phases_at, worsening
 from bega.network import Network
 from bega.restoration.demand import Loads
 from bega.restoration.document import OutageStep, Purpose, Section, Stage
@@ -26,6 +26,8 @@ class Referee:
     """What may not be energised."""
     may_lose: Set[int] = field(default_factory=frozenset)
     """The buses that an open may cut off."""
+    needed_phases: Sequence[int] = ()
+    """In an unbalanced network, the mask of each bus."""
 
     def __post_init__(self) -> None:
         network = self.state.network
@@ -53,7 +55,7 @@ class Referee:
         is_closing = action == "close" and _loops(change) > 0
         if _loops(change) and not _buses(change):
             operation = judge(state, switch, closes)
-            strict = worsening(former, change.new, state, is_closing)[0]
+            strict = worsening(former, change.passing, state, is_closing)[0]
             # Leaving a branch dead is what isolating it is for.
             failures = [f for f in operation.failures if f not in strict and "dead." not in f[-5:]]
         else:
@@ -62,7 +64,7 @@ class Referee:
             failures += self._backfeeding(switch) if _buses(change) > 0 else ()
             if not change.solved:
                 failures.append("The power flow has no solution after it.")
-        failures += worsening([self._allowed(former)], change.new, state, is_closing)[0]
+        failures += worsening([self._allowed(former)], change.passing, state, is_closing)[0]
         return replace(operation, failures=(*self._energising(change), *failures))
 
     def _allowed(self, former: Sequence[FeederFlow]) -> FeederFlow:
@@ -96,6 +98,12 @@ class Referee:
         if lost := [bus for bus in change.buses_lost if bus not in self.may_lose]:
             labels = network.labels("bus", (network.buses[bus].id for bus in lost))
             yield f"It cuts off {named('bus', labels)}."
+        had = {bus: mask for feeder in change.old for bus, mask in feeder.live_phases.items()}
+        has = ((bus, mask) for feeder in change.new for bus, mask in feeder.live_phases.items())
+        if short := {
+            b: lack for b, mask in has if (lack := had.get(b, self.needed_phases[b]) & ~mask)
+        }:
+            yield f"It leaves {phases_at(network, short)} dead, and the others live."
 
     def attempt(
         self, switches: Sequence[str], closes: Sequence[Operation] = ()

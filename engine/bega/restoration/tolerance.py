@@ -9,8 +9,9 @@ from bega.check.feeder import Breach
 from bega.check.loadings import Batch
 from bega.check.state import State
 from bega.loadings import Loadings, Rows
+from bega.network import Network
 from bega.restoration.demand import Loads, Mask
-from bega.rules import WORSE_LOADING, WORSE_VOLTAGE_PU, Limits
+from bega.rules import Limits, tolerance
 from bega.scoring import Floats, Scorer
 
 Known = dict[tuple[str, str], Breach]
@@ -20,14 +21,17 @@ Known = dict[tuple[str, str], Breach]
 class Tolerance:
     """What the given switch states exceed the limits by, at each of the usual loadings."""
 
-    def __init__(self, loads: Loads, limits: Limits, states: Sequence[Set[str]]) -> None:
-        self.loads, self.limits, self.states = loads, limits, states
+    def __init__(
+        self, loads: Loads, searched: Network, limits: Limits, states: Sequence[Set[str]]
+    ) -> None:
+        """`searched` is the network with the limits that the search goes by."""
+        self.loads, self._searched, self.limits, self.states = loads, searched, limits, states
         self._excess: dict[tuple[int, ...], Floats] = {}
         self._known: dict[int, Known] = {}
 
     @cached_property
     def _scorers(self) -> list[Scorer]:
-        return [Scorer(self.loads.network, state, self.limits) for state in self.states]
+        return [Scorer(self._searched, state, self.limits) for state in self.states]
 
     def note_none(self) -> None:
         """The caller has found no violation at the first loading, which spares looking."""
@@ -35,7 +39,7 @@ class Tolerance:
 
     def also(self, state: Set[str]) -> "Tolerance":
         """With the violations of one more state."""
-        return Tolerance(self.loads, self.limits, [*self.states, state])
+        return Tolerance(self.loads, self._searched, self.limits, [*self.states, state])
 
     def excess(self, rows: Sequence[int]) -> Floats:
         """For the search, as `Solved.excess`."""
@@ -58,7 +62,7 @@ class Tolerance:
         loads = self.loads
         if len(loads.rows.hours) == 1:
             return None
-        scorer = Scorer(loads.network, target, self.limits)
+        scorer = Scorer(self._searched, target, self.limits)
         rises = np.zeros(len(loads.rows.hours))
         for rows, usual in loads.rows.chunks():
             tolerated, solvable = self._of(usual, 0.9)
@@ -79,15 +83,14 @@ class Tolerance:
         if row in self._known:
             return self._known[row]
         known = self._known[row] = {}
-        if self.excess([row]).any():
+        if self._searched.unbalanced or self.excess([row]).any():
             network = self.loads.network
             if len(self.loads.rows.hours) > 1:
                 network = self.loads.rows.moment(network, row)
             for state in self.states:
                 feeders = State(network, state, self.limits).feeders
                 for breach in (breach for feeder in feeders for breach in feeder.breaches):
-                    margin = WORSE_LOADING if breach.kind == "overload" else WORSE_VOLTAGE_PU
-                    allowed = breach._replace(excess=breach.excess + margin)
+                    allowed = breach._replace(excess=breach.excess + tolerance(breach.kind))
                     key = breach.kind, breach.element
                     known[key] = max(allowed, known.get(key, allowed))
         return known

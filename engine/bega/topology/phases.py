@@ -1,6 +1,8 @@
 """Which phases reach which buses. Where a tie has fewer than three, radial is not supplied."""
 
 from collections.abc import Mapping, Set
+from functools import reduce
+from operator import or_
 
 from bega.topology.wiring import Tree, Wiring
 from bega.unbalanced import ALL_PHASES
@@ -32,6 +34,15 @@ def supplied_phases(wiring: Wiring, open: Set[str]) -> dict[int, int]:
     for tree in wiring.trace(wiring.heads, wiring.cuts(open)):
         live |= live_phases(wiring, tree)
     return live
+
+
+def needed_phases(wiring: Wiring, open: Set[str]) -> list[int]:
+    """What each bus is to be supplied on: the phases that it has in this state, or else normally."""
+    live = supplied_phases(wiring, wiring.network.normally_open) | supplied_phases(wiring, open)
+    return [
+        live[bus] if bus in live else reduce(or_, (wiring.phases[branch] for branch in links), 0)
+        for bus, links in enumerate(wiring.links)
+    ]
 
 
 def phases_lost(before: Mapping[int, int], after: Mapping[int, int]) -> dict[int, int]:

@@ -119,7 +119,11 @@ def details(names: Sequence[str]) -> dict[str, tuple[Impedance | None, float | N
 def solve(jobs: Sequence[Job], workers: int, twice: bool = True) -> list[Solved | None]:
     """Each in a fork, so that none finds a tap, a capacitor or a voltage as another left it."""
     results = _in_forks([partial(_trial, job, False) for job in jobs], workers)
-    if twice and _circuit.Generators.Count and (failed := [at for at, r in enumerate(results) if not r]):
+    if (
+        twice
+        and _circuit.Generators.Count
+        and (failed := [at for at, r in enumerate(results) if not r])
+    ):
         again = _in_forks([partial(_trial, jobs[at], True) for at in failed], workers)
         for at, result in zip(failed, again, strict=True):
             results[at] = result

@@ -45,7 +45,8 @@ class Equivalent:
         }
         branches = tuple(self._branch(at, span) for at, span in enumerate(layout.spans))
         bare = Network(tuple(map(self._bare_bus, layout.bus_index)), branches, (*self._switches(),))
-        self.supplied = supplied_phases(Wiring(bare), bare.normally_open)
+        self.wiring = Wiring(bare)
+        self.supplied = supplied_phases(self.wiring, bare.normally_open)
         is_connected = np.zeros(len(bare.buses), bool)
         is_connected[list(self.supplied)] = True
         self.powers = Powers(layout, flow, is_connected)

@@ -40,13 +40,19 @@ class Powers:
         np.add.at(totals, self._at, weights)
         self.shares = np.divide(sums, totals, out=sums, where=totals > 0)
         """In the order of `Injection.shares`."""
-        self.customers = np.bincount(self._at, [load.customers for load in loads], self._count)
+        # OpenDSS counts one for each load unless it is told otherwise.
+        counts = np.array([load.customers for load in loads])
+        self.customers = np.bincount(self._at, counts * (counts != 1).any(), self._count)
 
         self.gen_kva, self.fixed_kva = np.zeros((2, self._count), complex)
         """What is fixed is drawn by stores and the like."""
         self.generators: dict[int, list[Injection]] = {}
+        self.infeeds: dict[int, list[str]] = {}
+        """Generators and stores alike."""
         for each in reached:
             bus = layout.bus_of_node[max(each.nodes)]
+            if not each.name.startswith("load."):
+                self.infeeds.setdefault(bus, []).append(each.name)
             if each.name.startswith(("generator.", "pvsystem.")):
                 self.gen_kva[bus] -= each.drawn_kva
                 self.generators.setdefault(bus, []).append(each)

@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from bega.errors import InputError, Problem
+from bega.topology.wiring import BOTH_ENDS
 from bega.unbalanced import Operating, PhaseFlow, Trial
 from bega.workers import workers
 from bega_adapters.networks.opendss.child import Child, ChildError, check_installed
@@ -114,6 +115,16 @@ class Session:
         spans, is_open = self.layout.spans, self.layout.tracing.is_open
         return frozenset(at for at, span in enumerate(spans) if is_open(span.elements[0]))
 
+    def _tripped(self, trial: Trial) -> list[str]:
+        """Generation without a supply stops. OpenDSS would try to solve its island."""
+        if not (infeeds := self.equivalent.powers.infeeds):
+            return []
+        wiring = self.equivalent.wiring
+        cuts = [BOTH_ENDS * (at in trial.open_branches) for at in range(len(wiring.from_bus))]
+        trees = wiring.trace(wiring.heads, cuts)
+        dead = sorted(set(infeeds).difference(*(tree.via for tree in trees)))
+        return [f'open "{name}" 1' for bus in dead for name in infeeds[bus]]
+
     def _job(self, trial: Trial, changes: Job) -> Job:
         moves = [
             (element.name, conductors, at in trial.open_branches)
@@ -122,7 +133,7 @@ class Session:
             for stays_open in [() if at in self._open else element.open]
             for conductors in [[c for c in range(element.phases) if c not in stays_open]]
         ]
-        job = changes._replace(moves=moves)
+        job = changes._replace(moves=moves, commands=[*changes.commands, *self._tripped(trial)])
         if trial.standing:
             taps, capacitors = cast(tuple[Any, Any], trial.standing.positions)
             commands = [*job.commands, "set controlmode=off"]
