@@ -192,7 +192,8 @@ class Analysis:
                 break
         else:
             with self.budget.paused():
-                known = appraise(self.evidence, self.unloaded, self.limits, start, end, self._basis)
+                networks = self.network, self.unloaded
+                known = appraise(self.evidence, networks, self.limits, start, end, self._basis)
         if known not in self.appraised:
             self.appraised.append(known)
         return known

@@ -5,15 +5,13 @@ from collections.abc import Set
 
 import numpy as np
 
-from bega.advisory import Violation
 from bega.check.audit import in_order
 from bega.network import Network
 from bega.plan.relay_limits import limited_by_relays
 from bega.rules import Limits
-from bega.scoring import worsened
-from bega.wording import labelled
 from bega_advisor.planning.best_meter import best_meter
 from bega_advisor.planning.evidence import Evidence
+from bega_advisor.planning.harm import harm_at, harm_by_phase
 from bega_advisor.planning.ledger import ledger_of
 from bega_advisor.planning.memory import Appraisal
 from bega_advisor.profiles import Floats
@@ -25,13 +23,19 @@ _DAYS_ALIKE = 2.0  # Weather lasts, so that this many days tell as much as one.
 
 
 def appraise(
-    evidence: Evidence, network: Network, limits: Limits, start: Set[str], end: Set[str], basis: str
+    evidence: Evidence,
+    networks: tuple[Network, Network],
+    limits: Limits,
+    start: Set[str],
+    end: Set[str],
+    basis: str,
 ) -> Appraisal:
     """A loading at which either state has no power flow counts for the limits alone.
 
-    `network` is as for `ledger_of`.
+    The `networks` are one, at the present loads and as `ledger_of` wants it.
     """
-    (arrays, weights_h), network = evidence.weighted, limited_by_relays(network, limits)
+    loaded, network = (limited_by_relays(each, limits) for each in networks)
+    arrays, weights_h = evidence.weighted
     (before_kw, _), (after_kw, violated) = (
         ledger_of(network, state, limits).at(arrays, evidence.columns) for state in (start, end)
     )
@@ -53,11 +57,10 @@ def appraise(
     is_doubtful = min(low_kw, saving_kw) <= 0 < estimated_kw
     weeks_kw = _LIKELY_DEVIATIONS * _weekly_spread_kw(savings_kw, shares, evidence.hours)
 
-    harm = ""
-    if len(rows := np.flatnonzero(violated)) and (
-        worst := worsened(network, evidence.loadings.take(rows), start, end, limits)
-    ):
-        harm = f"{_described(worst.violation)} at {evidence.moment(int(rows[worst.row]))}"
+    if network.unbalanced:
+        harm = harm_by_phase(evidence, loaded, limits, start, end)
+    else:
+        harm = harm_at(np.flatnonzero(violated), evidence, network, limits, start, end)
     return Appraisal(
         start=in_order(network, start),
         end=in_order(network, end),
@@ -84,12 +87,3 @@ def _weekly_spread_kw(savings_kw: Floats, shares: Floats, hours: float) -> float
     means_kw = weighted_kw / weights
     days = max(hours / 24, 1.0)
     return float(np.std(means_kw, ddof=1)) * math.sqrt(min(_DAYS_ALIKE * (1 / days + 1 / 7), 1.0))
-
-
-def _described(violation: Violation | None) -> str:
-    if violation is None:
-        return "a voltage collapse"
-    element = labelled(violation.name, violation.element)
-    if violation.kind == "overload":
-        return f"an overload of {violation.value:.0f}% on branch {element}"
-    return f"an {violation.kind} of {violation.value:.3f} pu at bus {element}"

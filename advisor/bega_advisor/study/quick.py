@@ -2,7 +2,8 @@
 
 Most steps of a study end in `hold`. There, the sweep's figures stand without a second power
 flow, and a short search decides whether a longer one is worth making. Every plan is still ordered
-and checked as in the daemon.
+and checked as in the daemon. Of an unbalanced network the sweep knows too little for either, so
+the study saves only by searching less often.
 """
 
 import math
@@ -37,7 +38,7 @@ class QuickAnalysis(Analysis):
     @cached_property
     def as_it_is(self) -> Advisory:
         flow = self.seen.flow
-        if self.loops or self._now(self.seen.state.open).violated[0]:
+        if self.network.unbalanced or self.loops or self._now(self.seen.state.open).violated[0]:
             return self.check(())
         v_pu = flow.v_pu[flow.supplied]
         now = Figures(
@@ -69,6 +70,8 @@ class QuickAnalysis(Analysis):
         moved = best ^ present
         is_fresh = self._is_search_due or len(moved) > max_operations or bool(moved & rules.locked)
         if is_fresh or hint is None:
+            if self.network.unbalanced:
+                return super().search_for_saving(max_operations, hint, locked)
             best = search(
                 self.network,
                 present=present,

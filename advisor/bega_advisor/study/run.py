@@ -23,7 +23,7 @@ from bega_advisor.snapshot import Measurement, Snapshot
 from bega_advisor.study.fixed import best_fixed
 from bega_advisor.study.quick import QuickAnalysis
 from bega_advisor.study.scenario import Scenario
-from bega_advisor.study.track import Track, track
+from bega_advisor.study.track import Track, Truth
 
 _START = datetime(2000, 1, 1, tzinfo=UTC)
 _SUSTAINED_S = 60.0  # A step this long stands for many polls.
@@ -86,15 +86,17 @@ def run_study(
             snapshot = _snapshot(scenario, step, opened)
             memory = observe(memory, scenario.network, opened, snapshot, scenario.advice)
         states.append(opened)
-        total_kw[step] = scenario.loadings([step]).net_kva.real.sum()
+        loading = scenario.loading(step)
+        total_kw[step] = (loading.load_kva - loading.gen_kva).real.sum()
         on_step()
 
-    unchanged = track(scenario, [scenario.network.normally_open] * scenario.steps)
+    truth = Truth(scenario)
+    unchanged = truth.track([scenario.network.normally_open] * scenario.steps)
     return Result(
         scenario=scenario,
         unchanged=unchanged,
-        fixed=best_fixed(scenario, unchanged, total_kw),
-        advised=track(scenario, states),
+        fixed=best_fixed(truth, unchanged, total_kw),
+        advised=truth.track(states),
         total_kw=total_kw,
         statuses=statuses,
         plans=plans,

@@ -7,7 +7,7 @@ import numpy as np
 
 from bega.loadings import Loadings
 from bega.network import Network
-from bega_advisor.profiles import Floats, Loading, Profile
+from bega_advisor.profiles import Floats, Loading, Powers, Profile
 from bega_advisor.readings import Signal
 from bega_advisor.settings import AdviceSettings, LimitSettings
 
@@ -40,10 +40,12 @@ class Scenario:
         """The true loads during a step."""
         return self.profile.at(step * self.step_s, noise_pct=self.noise_pct, seed=self.seed)
 
-    def loadings(self, steps: Sequence[int]) -> Loadings:
-        """The same for several, as load less generation."""
-        rows = [each.load_kva - each.gen_kva for each in map(self.loading, steps)]
-        return Loadings(np.array(rows), np.full(len(rows), self.step_s / 3600))
+    def loadings(self, steps: Sequence[int]) -> tuple[Loadings, Powers]:
+        """The same for several, as load less generation; and the generation in them."""
+        each = [*map(self.loading, steps)]
+        gen_kva = np.array([loading.gen_kva for loading in each])
+        net_kva = np.array([loading.load_kva for loading in each]) - gen_kva
+        return Loadings(net_kva, np.full(len(steps), self.step_s / 3600)), gen_kva
 
     @property
     def steps_at_once(self) -> int:

@@ -94,8 +94,11 @@ class Batch:
         overloads = self._bounds.overloads(self._branches, flows.loading_pct[at])
         return self._bounds.voltage_breaches(self._buses, flows.v_pu[at]) + overloads
 
-    def solve(self, loadings: Loadings) -> Flows:
-        """Feeders with regulators have to be settled for one loading at a time."""
+    def solve(self, loadings: Loadings, gen_kva: Any = None) -> Flows:
+        """Feeders with regulators have to be settled for one loading at a time.
+
+        `gen_kva` is the generation in each loading, which an unbalanced model tells from load.
+        """
         model, count, sources = self._model, len(loadings.hours), self._model.wiring.sources
         net_kva = loadings.net_kva - self._capacitors_kva
         v_pu = np.full((count, len(self._buses)), np.nan)
@@ -103,7 +106,7 @@ class Batch:
         v_pu[:, sources] = self._source_pu[sources] if given is None else given
         flows = Flows(np.zeros(count), v_pu, np.full((count, len(self._branches)), np.nan))
         if self._phase_check:
-            return self._solve_by_phase(self._phase_check, loadings, flows)
+            return self._solve_by_phase(self._phase_check, loadings, gen_kva, flows)
         if self._plain:
             self._solve_together(self._plain, net_kva, flows)
         for at in range(count) if self._regulated else ():
@@ -118,10 +121,15 @@ class Batch:
         flows.v_pu[unsolved] = flows.loading_pct[unsolved] = np.nan
         return flows
 
-    def _solve_by_phase(self, check: PhaseCheck, loadings: Loadings, flows: Flows) -> Flows:
+    def _solve_by_phase(
+        self, check: PhaseCheck, loadings: Loadings, gen_kva: Any, flows: Flows
+    ) -> Flows:
         """A bus has the voltage of the phase that is furthest out. Secondaries are left out."""
-        rows = range(len(loadings.hours))
-        trials = [check.trial(self._open, check.at_loading(loadings, row)) for row in rows]
+        nets = [check.at_loading(loadings, row) for row in range(len(loadings.hours))]
+        if gen_kva is not None:
+            pairs = zip(nets, gen_kva, strict=True)
+            nets = [net._replace(load_kva=net.load_kva + gen, gen_kva=gen) for net, gen in pairs]
+        trials = [check.trial(self._open, operating) for operating in nets]
         for tree in self._trees:
             buses = [*tree.via]
             for row, solution in enumerate(check.solve([tree] * len(trials), trials)):
