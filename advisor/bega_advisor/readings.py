@@ -10,6 +10,8 @@ Quantity = Literal[
 ]  # fmt: skip
 STATE_QUANTITIES = ("closed", "locked", "fault_passed")
 ElementKind = Literal["bus", "branch", "switch"]
+Phase = Literal["", "a", "b", "c"]
+EACH_PHASE: tuple[Phase, ...] = ("a", "b", "c")
 Quality = Literal["good", "uncertain", "bad"]
 
 
@@ -21,11 +23,15 @@ class Signal:
     so do `gen_kw` and `gen_kvar`. On a branch, `p_kw`, `q_kvar` and `current_a` are what enters at
     its from end, and `voltage_kv` is that of its from bus. A fault indicator, `fault_passed`,
     stands at its switch, or at the from end of its branch. `tap` is a branch's tap position.
+
+    With a `phase`, which only an unbalanced network has, a power is that phase's alone and a
+    voltage is to neutral. Without one, a current is the mean of the branch's phases.
     """
 
     kind: ElementKind
     element: str
     quantity: Quantity
+    phase: Phase = ""
 
 
 @dataclass(frozen=True, slots=True)

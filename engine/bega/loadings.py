@@ -121,8 +121,11 @@ class VoltageDependence:
     ) -> NDArray[np.complex128]:
         if not self._buses:
             return kva
-        live_pu = np.where(v_pu > 0, v_pu, 1.0)[self._buses]
-        p, q = np.maximum(1 + self._z * (live_pu**2 - 1) + self._i * (live_pu - 1), 0.01) ** power
+        live_pu = np.where(v_pu > 0, v_pu, 1.0)[..., self._buses]
+        p, q = (
+            np.maximum(1 + z * (live_pu**2 - 1) + i * (live_pu - 1), 0.01) ** power
+            for z, i in zip(self._z, self._i, strict=True)
+        )
         scaled = kva.copy()
         scaled.real[..., self._buses] *= p
         scaled.imag[..., self._buses] *= q

@@ -125,7 +125,7 @@ class OpcuaDevice(Device):
         self._heartbeat = 0
         folders: dict[str, Folder] = {}
         for position, signal in enumerate(self._meters.signals):
-            name = f"{signal.kind} {signal.quantity}"
+            name = f"{signal.kind} {signal.quantity} {signal.phase}".rstrip()
             kind: Literal["Boolean", "Double"] = "Boolean" if signal.kind == "switch" else "Double"
             variable = Variable(_node(signal), signal.element, kind, partial(self._read, position))
             folders.setdefault(name, Folder(name, name)).children.append(variable)
@@ -237,4 +237,4 @@ DEVICES = {kind.protocol: kind for kind in (ModbusDevice, OpcuaDevice, Iec104Dev
 
 
 def _node(signal: Signal) -> str:
-    return f"{signal.kind}.{signal.element}.{signal.quantity}"
+    return ".".join(filter(None, (signal.kind, signal.element, signal.quantity, signal.phase)))

@@ -1,17 +1,24 @@
 """Where the meters are, and what they show."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bega.check.by_phase import Phasing
 from bega.network import Branch, Network
+from bega.topology.wiring import Wiring
+from bega.unbalanced import PHASES
 from bega_advisor.profiles import Floats, Profile
-from bega_advisor.readings import ElementKind, Quantity, Signal
+from bega_advisor.readings import EACH_PHASE, ElementKind, Phase, Quantity, Signal
 from bega_simulator.plant import PlantState
 
 Metering = Literal["loads", "heads", "amps", "all"]
+_Key = tuple[ElementKind, Quantity, Phase]
 
 
 class Meters:
@@ -20,7 +27,8 @@ class Meters:
     Every scheme has the voltages in the substations and the current at the feeder heads. `amps` has
     no more, `heads` adds P and Q there and the regulators' taps, `loads` adds every load, and `all`
     adds every branch's flow and every bus's voltage. Generators are metered with the loads, and in
-    any scheme if the profile varies them.
+    any scheme if the profile varies them. An unbalanced network is metered phase by phase, and
+    with `all` as a whole too.
     """
 
     def __init__(self, profile: Profile, metering: Metering, indicators: bool = False) -> None:
@@ -55,6 +63,8 @@ class Meters:
                 if metered[index]
             ),
         ]
+        if network.unbalanced:
+            analogues = list(_by_phase(network, analogues, also_whole=metering == "all"))
         self.analogue_count = len(analogues)
         states: tuple[Quantity, ...] = ("closed", "fault_passed") if indicators else ("closed",)
         self.signals = (
@@ -62,17 +72,19 @@ class Meters:
             *(Signal("switch", s.id, quantity) for quantity in states for s in network.switches),
         )
         self._kv = np.array([bus.kv for bus in network.buses])
-        places: dict[tuple[ElementKind, Quantity], list[tuple[int, int]]] = defaultdict(list)
+        places: dict[_Key, list[tuple[int, int]]] = defaultdict(list)
         for position, signal in enumerate(analogues):
             index = network.bus_index if signal.kind == "bus" else network.branch_index
-            places[signal.kind, signal.quantity].append((position, index[signal.element]))
+            key = signal.kind, signal.quantity, signal.phase
+            places[key].append((position, index[signal.element]))
         self._places = {key: np.array(pairs).T for key, pairs in places.items()}
 
     def read(self, state: PlantState) -> Floats:
         """A value for each signal; NaN for flows and voltages when there is no power flow."""
+        load_kva = state.load_kva.reshape(len(self._kv), -1)
         known: dict[tuple[ElementKind, Quantity], Floats] = {
-            ("bus", "p_kw"): state.load_kva.real,
-            ("bus", "q_kvar"): state.load_kva.imag,
+            ("bus", "p_kw"): load_kva.sum(axis=1).real,
+            ("bus", "q_kvar"): load_kva.sum(axis=1).imag,
             ("bus", "gen_kw"): state.gen_kva.real,
             ("bus", "gen_kvar"): state.gen_kva.imag,
         }
@@ -85,10 +97,27 @@ class Meters:
             for changer in self._network.regulators:
                 position = flow.taps.get(changer.branch, changer.position)
                 taps[self._network.branch_index[changer.branch]] = position
+        by_phase: dict[tuple[ElementKind, Quantity], Floats] = {
+            ("bus", "p_kw"): load_kva.real,
+            ("bus", "q_kvar"): load_kva.imag,
+        }
+        if phases := state.phases:
+            by_phase["bus", "voltage_kv"] = phases.v_pu * self._kv[:, None] / np.sqrt(3)
+            by_phase["branch", "current_a"] = phases.current_a
+            by_phase["branch", "p_kw"] = phases.power_kva.real
+            by_phase["branch", "q_kvar"] = phases.power_kva.imag
+            known["bus", "voltage_kv"] = phases.mean_v_pu * self._kv
+            known["branch", "current_a"] = phases.mean_current_a
+            known["branch", "p_kw"] = phases.power_kva.real.sum(axis=1)
+            known["branch", "q_kvar"] = phases.power_kva.imag.sum(axis=1)
+            known["branch", "tap"] = taps = np.zeros(len(self._network.branches))
+            taps[list(phases.flow.taps)] = list(phases.flow.taps.values())
         values = np.full(len(self.signals), np.nan)
-        for key, (positions, elements) in self._places.items():
-            if key in known:
-                values[positions] = known[key][elements]
+        for (kind, quantity, phase), (positions, elements) in self._places.items():
+            if (found := (by_phase if phase else known).get((kind, quantity))) is not None:
+                values[positions] = (
+                    found[elements, PHASES.index(phase)] if phase else found[elements]
+                )
         index = self._network.switch_index
         closed, indicators = np.split(values[self.analogue_count :], [len(index)])
         closed[:], indicators[:] = 1, 0
@@ -96,6 +125,27 @@ class Meters:
         if len(indicators):
             indicators[[index[switch] for switch in state.indicated]] = 1
         return values
+
+
+def _by_phase(network: Network, signals: list[Signal], *, also_whole: bool) -> Iterator[Signal]:
+    wiring = Wiring(network)
+    phasing = Phasing(wiring)
+    for signal in signals:
+        if signal.quantity in ("tap", "gen_kw", "gen_kvar"):
+            yield signal
+            continue
+        if signal.kind == "branch":
+            index = network.branch_index[signal.element]
+            if wiring.is_source[wiring.from_bus[index]]:  # the grid's impedance has no meter
+                continue
+            has = phasing.of_branches[index]
+        elif signal.quantity == "voltage_kv":
+            has = phasing.of_buses[network.bus_index[signal.element]]
+        else:
+            has = phasing.shares[network.bus_index[signal.element]] != 0
+        yield from (replace(signal, phase=phase) for phase in compress(EACH_PHASE, has))
+        if also_whole and (has.sum() > 1 or signal.quantity != "voltage_kv"):
+            yield signal
 
 
 def substations(network: Network) -> tuple[list[str], list[Branch]]:

@@ -90,7 +90,7 @@ class Simulator:
                     with suppress(InputError):
                         await self._set_fault(Order(fault="none"))
                 if self._time_s() != self._state.time_s:
-                    self._solve()
+                    await self._solve()
                 await self._show()
 
     async def carry_out(self, order: Order) -> Report:
@@ -116,18 +116,17 @@ class Simulator:
             if order.scale is not None:
                 buses = [network.bus_index[bus] for bus in order.bus]
                 plant.load_scale[buses or slice(None)] = order.scale
-            self._solve()
+            await self._solve()
             await self._show()
             return self.report()
 
     def report(self) -> Report:
         state, network = self._state, self._plant.network
-        flow = state.flow
         return Report(
             time_s=state.time_s,
             open=tuple(sorted(state.open, key=network.switch_index.__getitem__)),
-            loss_kw=flow.loss_kw if flow else None,
-            min_v_pu=float(flow.v_pu[state.supplied].min()) if flow else None,
+            loss_kw=state.loss_kw,
+            min_v_pu=state.min_v_pu,
             dead_buses=tuple(network.buses[bus].id for bus in np.flatnonzero(~state.supplied)),
             fault=self._link.fault,
             writes_seen=sum(device.writes_seen for device in self.devices),
@@ -140,8 +139,11 @@ class Simulator:
         seconds = int(time.monotonic() - self._started_s)
         return self._options.start_s + seconds * self._options.speed
 
-    def _solve(self) -> None:
-        self._state = self._plant.state(self._time_s())
+    async def _solve(self) -> None:
+        if self._plant.network.unbalanced:  # OpenDSS can take longer than a client waits
+            self._state = await asyncio.to_thread(self._plant.state, self._time_s())
+        else:
+            self._state = self._plant.state(self._time_s())
         self._values = self.meters.read(self._state)
 
     async def _show(self) -> None:

@@ -53,7 +53,8 @@ class Listed:
     def what(self) -> str:
         """Its quantity and element."""
         signal = self.point.signal
-        return f"{self.point.quantity} of {signal.kind} {quoted(signal.element)}"
+        phase = f"phase {signal.phase} of " if signal.phase else ""
+        return f"{self.point.quantity} of {phase}{signal.kind} {quoted(signal.element)}"
 
 
 @dataclass(eq=False)
@@ -86,9 +87,10 @@ def check_combine(row: Row, point: Point) -> None:
 
 def combine(rows: Iterable[Listed]) -> list[tuple[Signal, list[Listed]]]:
     """Each value with the rows that make it, in the order of the list. Problems are noted."""
-    by_element: dict[tuple[str, str], list[Listed]] = {}
+    by_element: dict[tuple[str, str, str], list[Listed]] = {}
     for each in rows:
-        by_element.setdefault((each.point.signal.kind, each.point.signal.element), []).append(each)
+        signal = each.point.signal
+        by_element.setdefault((signal.kind, signal.element, signal.phase), []).append(each)
     found = [value for own in by_element.values() for value in _values_of_element(own)]
     return sorted(found, key=lambda value: value[1][0].row.line)
 

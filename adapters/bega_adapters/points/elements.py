@@ -5,6 +5,7 @@ from typing import get_args
 
 from bega.network import Network
 from bega.wording import listed, quoted
+from bega_adapters.points.phases import Phases
 from bega_adapters.sources.point import NO_SIGNAL, Auxiliary
 from bega_adapters.tables import Names, Row
 from bega_advisor.readings import STATE_QUANTITIES, ElementKind, Quantity, Signal
@@ -36,6 +37,7 @@ class Elements:
             "switch": network.switch_index,
         }
         self._any_case = {kind: Names(ids) for kind, ids in self._ids.items()}
+        self._phases = Phases(network)
         self._tapped = {changer.branch for changer in network.tap_changers}
         self._switches_on: dict[str, list[str]] = {}
         for switch in network.switches:
@@ -60,7 +62,8 @@ class Elements:
             return None, auxiliary
         if quantity in ("closed", "locked"):
             switch = self._switch(row, given[0])
-            return (None if switch is None else Signal("switch", switch, quantity)), auxiliary
+            signal = None if switch is None else Signal("switch", switch, quantity)
+            return (signal and self._phases.of(row, signal)), auxiliary
         element = self._find(row, given[0])
         if quantity == "tap" and element is not None and element not in self._tapped:
             remedy = (
@@ -68,7 +71,8 @@ class Elements:
             )
             row.problem(f"branch {quoted(element)} has no tap changer", remedy, "branch")
             element = None
-        return (None if element is None else Signal(given[0], element, quantity)), auxiliary
+        signal = None if element is None else Signal(given[0], element, quantity)
+        return (signal and self._phases.of(row, signal)), auxiliary
 
     def named_in(self, row: Row) -> set[tuple[ElementKind, str]]:
         """Every element in a row's cells. A branch stands for its switches too."""

@@ -11,6 +11,7 @@ from bega_adapters.points.combining import Listed, combine, looks_like_combine
 from bega_adapters.points.decoding import DECODING_COLUMNS, LATER_COLUMNS, idle_cells, read_point
 from bega_adapters.points.elements import KINDS, Elements
 from bega_adapters.points.gating import find_gates
+from bega_adapters.points.phases import doubts
 from bega_adapters.protocols.registry import SourceSettings
 from bega_adapters.sources.composite import Composite, Entry
 from bega_adapters.sources.point import Point
@@ -35,7 +36,9 @@ def read_points(
     A row with no address, and nothing said of its decoding, is one yet to be filled in, and is
     passed over. What is allowed but has no effect is added to `warnings`.
     """
-    optional = (*KINDS, *DECODING_COLUMNS, *LATER_COLUMNS, "gate")
+    optional: tuple[str, ...] = (*KINDS, *DECODING_COLUMNS, *LATER_COLUMNS, "gate")
+    # On a balanced network it is a column of the user's own, as it has always been.
+    optional += ("phase",) if network.unbalanced else ()
     table = read_table(path, ("source", "address", "quantity"), optional)
     _check_headings(table)
     _leave_own_columns(table)
@@ -48,6 +51,7 @@ def read_points(
     values = combine(measuring)
     gates = find_gates([each for each in rows if each.point.is_gate], measuring, sources, elements)
     _note_idle_cells(table, rows, sources)
+    table.warnings.extend(doubts(network, [each.point for each in measuring]))
     if not table.problems:
         table.problems.extend(_whole_list_problems([r.point for r in rows], sources, table.file))
     table.raise_problems()

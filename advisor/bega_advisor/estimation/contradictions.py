@@ -77,16 +77,20 @@ def _twins(layout: Layout, meters: Meters, advice: AdviceSettings) -> Iterator[C
 
 def _at_branches(allocation: Allocation, advice: AdviceSettings) -> Iterator[Contradiction]:
     layout, flow = allocation.layout, allocation.flow
-    p_kw, q_kvar, current_a = map(allocation.meters.branch, ("p_kw", "q_kvar", "current_a"))
+    p_kw, q_kvar, spread_a = map(allocation.meters.branch, ("p_kw", "q_kvar", "current_a"))
+    # The equivalent of an unbalanced network spreads each branch's current over three phases.
+    branches = layout.network.branches
+    current_a = {at: value * (3 / len(branches[at].phases)) for at, value in spread_a.items()}
     for branch in sorted({*p_kw, *q_kvar, *current_a}):
         bus = layout.wiring.from_bus[branch]
-        kv = layout.network.buses[bus].kv * (float(flow.v_pu[bus]) or 1.0)
+        share = len(branches[branch].phases) / 3
+        kv = layout.network.buses[bus].kv * (float(flow.v_pu[bus]) or 1.0) * share
         by_power_a = abs(complex(p_kw.get(branch, 0), q_kvar.get(branch, 0))) / kva_per_a(kv)
         read_a = max(by_power_a, current_a.get(branch, 0.0))
         allowed_a = tolerance_kva(read_a * kva_per_a(kv), kv, advice) / kva_per_a(kv)
         if not layout.conducts(branch):
             # A line that is open at its far end still draws its charging current.
-            if read_a > advice.current_tolerance_a + 2 * flow.current_from_a[branch]:
+            if read_a > advice.current_tolerance_a + 2 * flow.current_from_a[branch] / share:
                 state = "open" if layout.cuts[branch] else "dead"
                 name = _branch(layout, branch)
                 text = (

@@ -19,10 +19,11 @@ from bega_advisor.estimation.coverage import Coverage
 from bega_advisor.estimation.ensemble import members_kva
 from bega_advisor.estimation.layout import Layout, Layouts
 from bega_advisor.estimation.meters import Contradiction, Meters, read_meters
+from bega_advisor.estimation.phases import PhaseFit
 from bega_advisor.estimation.suspension import without_limits
 from bega_advisor.estimation.switches import SwitchStates, read_switches
 from bega_advisor.live_advisory import NetworkState, Shares
-from bega_advisor.profiles import Powers
+from bega_advisor.profiles import Floats, Powers
 from bega_advisor.settings import AdviceSettings
 from bega_advisor.snapshot import Snapshot
 
@@ -108,7 +109,11 @@ def estimate(
         prior=expected(conditions, snapshot),
         pattern=pattern,
     )
-    allocation, found = _believed(allocate, layout, read_meters(network, snapshot), advice)
+    meters, phases = read_meters(network, snapshot), None
+    if network.unbalanced:
+        allocation, found, phases = _believed_by_phase(allocate, layout, meters, pattern, advice)
+    else:
+        allocation, found = _believed(allocate, layout, meters, advice)
     # Beside an unknown switch, the likelier fault is in the state that was assumed for it.
     found = [one for one in found if not _within(layout, one, unknown)]
     contradicted = layout.feeders_at(bus for one in found for bus in one.suspect)
@@ -151,7 +156,7 @@ def estimate(
     said += notes.on_points(layout, snapshot, switches)
     said += notes.on_assumptions(allocation, coverage)
     said += notes.on_taps(allocation)
-    unloaded = _as_found(allocation)
+    unloaded = phases.divided(_as_found(allocation)) if phases else _as_found(allocation)
     loaded = _with_estimates(unloaded, allocation)
     return Estimate(
         state=NetworkState(loaded, switches.open, switches.locked, switches.unknown, suspended),
@@ -195,6 +200,35 @@ def _believed(
     suspect = layout.feeders_at(bus for one in found for bus in one.suspect)
     voltages = contradictions.of_voltages(allocation, advice)
     return allocation, found + [one for one in voltages if not _within(layout, one, suspect)]
+
+
+def _believed_by_phase(
+    allocate: Callable[..., Allocation],
+    layout: Layout,
+    meters: Meters,
+    pattern: Floats,
+    advice: AdviceSettings,
+) -> tuple[Allocation, list[Contradiction], PhaseFit]:
+    """The totals are judged first. The phases are then fitted again without what failed."""
+    found: list[Contradiction] = []
+    for is_last in (False, False, True):
+        phases = PhaseFit(allocate, layout, meters, pattern)
+        allocation, latest = _believed(
+            partial(allocate, pattern=phases.pattern), layout, phases.meters, advice
+        )
+        voltages = [*phases.of_voltages(advice)]
+        # That of a single phase is the more telling, unless a wrong flow is behind both.
+        latest = [one for one in latest if all(one.buses != other.buses for other in voltages)]
+        suspect = layout.feeders_at(bus for one in found + latest for bus in one.suspect)
+        latest += [one for one in voltages if not _within(layout, one, suspect)]
+        if not any(one.suspect for one in latest):
+            latest += phases.of_flows(advice)
+        found += latest
+        if is_last or not any(one.suspect for one in latest):
+            break
+        buses = [bus for one in latest for bus in one.buses]
+        meters = meters.without(buses, [branch for one in latest for branch in one.branches])
+    return allocation, found, phases
 
 
 def _within(layout: Layout, one: Contradiction, area: Set[int]) -> bool:

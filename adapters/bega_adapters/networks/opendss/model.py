@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from bega.network import Network
 from bega.unbalanced import PhaseFlow, Trial
 
 if TYPE_CHECKING:
@@ -43,6 +44,19 @@ class OpenDssModel:
             if len(_sessions) > _SESSIONS:
                 _sessions.popitem(last=False)[1].close()
             return _sessions[self.digest]
+
+    def rest(self) -> None:
+        """End this process's OpenDSS, until it is needed again."""
+        if session := _sessions.get(self.digest):
+            session.close()
+
+    def as_script(self, network: Network) -> str:
+        """One file that reads as this model, with the places of that network's buses."""
+        from bega_adapters.networks.opendss.script.tokens import token
+
+        placed = (bus for bus in network.buses if bus.x is not None)
+        places = (f"SetBusXY {token(bus.id)} {bus.x} {bus.y}" for bus in placed)
+        return "".join(f"{line}\n" for line in (*self.commands, *places))
 
     @property
     def nodes(self) -> int:
