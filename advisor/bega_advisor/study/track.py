@@ -32,7 +32,7 @@ class Track:
 
 
 class Truth:
-    """A scenario's true figures. Those of a state that is held throughout serve other tracks too."""
+    """A scenario's true figures. A state that is held throughout is solved once for all tracks."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -66,7 +66,8 @@ class Truth:
         solve = (_by_phase if is_unbalanced else _by_sweep)(scenario, open)
         size = _UNBALANCED_AT_ONCE if is_unbalanced else scenario.steps_at_once
         parts = (steps[first : first + size] for first in range(0, len(steps), size))
-        figures = np.vstack([np.column_stack(solve(*scenario.loadings(part))) for part in parts])
+        rows = [np.column_stack(solve(*scenario.loadings(part))) for part in parts]
+        figures = np.concatenate(rows, dtype=np.float64)
         if len(steps) == scenario.steps:
             self._throughout[open] = figures
         return figures
