@@ -45,6 +45,7 @@ def main():
     arguments, known = sys.argv[1:], parts()
     if folder := os.environ.get("NETWORKS"):
         os.environ["NETWORKS"] = str(Path(folder).expanduser().absolute())
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the `bega` command
     if arguments and arguments[0] in known:
         return run(*arguments)
     if arguments:

@@ -19,11 +19,15 @@ from pathlib import Path
 
 import numpy as np
 
+from bega.kernels import warm_up
+from bega.workers import using_workers
 from bega_adapters.networks import read_network
 from bega_adapters.profiles import load_profile
 from bega_adapters.tables import write_table
+from bega_advisor.planning.analysis import Analysis
 from bega_advisor.readings import Signal
 from bega_advisor.settings import AdviceSettings, LimitSettings
+from bega_advisor.study.quick import QuickAnalysis
 from bega_advisor.study.report import energies_kwh, summarise
 from bega_advisor.study.run import run_study
 from bega_daemon.cli.study import simulated
@@ -89,7 +93,7 @@ def signals(network, metering):
     return [Signal("bus", bus, "voltage_kv") for bus in buses] + flows
 
 
-def study(folder, metering, meter_error_pct, nominal_error_pct):
+def study(folder, metering, meter_error_pct, nominal_error_pct, kind):
     random = np.random.default_rng(0)
     network = read_network(folder / "net.json")
     # The profile gives every load in kW, so this changes what bega is told, and not the truth.
@@ -108,7 +112,8 @@ def study(folder, metering, meter_error_pct, nominal_error_pct):
     def read(time_s, open):
         return scenario.read(time_s, open) * random.normal(lasting, error)
 
-    result = run_study(replace(scenario, read=read))
+    with using_workers(1):  # The other cases have the other cores.
+        result = run_study(replace(scenario, read=read), kind=kind)
     energy_kwh = energies_kwh(result)
     cost_kwh = scenario.advice.operation_cost_kwh
     net_kwh = {
@@ -172,16 +177,19 @@ def main():
     parser.add_argument("--metering", action="append", choices=METERINGS)
     parser.add_argument("--meter-error-pct", type=float, default=0)
     parser.add_argument("--nominal-error-pct", type=float, default=0)
+    parser.add_argument("--as-daemon", action="store_true", help="search in full at every step")
     parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
     cases, meterings = arguments.case or CASES, arguments.metering or [*METERINGS]
 
     folders = {case: case_folder(case) for case in cases}
+    warm_up()
     with ProcessPoolExecutor() as pool:
         run = partial(
             study,
             meter_error_pct=arguments.meter_error_pct,
             nominal_error_pct=arguments.nominal_error_pct,
+            kind=Analysis if arguments.as_daemon else QuickAnalysis,
         )
         runs = {(c, m): pool.submit(run, folders[c], m) for c in cases for m in meterings}
         results = {key: future.result() for key, future in runs.items()}
