@@ -1,9 +1,14 @@
 """A study of an unbalanced network goes by its own model, and not by the balanced equivalent."""
 
+import re
+
 import pytest
 
+from bega.rules import Limits
 from bega_adapters.networks import read_network
 from bega_adapters.profiles import load_profile
+from bega_advisor.planning.appraisal import appraise
+from bega_advisor.planning.evidence import Evidence
 from bega_advisor.settings import AdviceSettings, LimitSettings
 from bega_advisor.study.run import run_study
 from bega_daemon.cli.study import simulated
@@ -36,15 +41,18 @@ def test_an_overload_of_a_single_phase_counts(tmp_path):
     assert not result.advised.violated.any()
 
 
-def test_a_standing_plan_goes_when_a_loading_shows_its_harm_to_one_phase(tmp_path):
+def test_a_transfer_that_passes_now_is_harmful_if_a_remembered_peak_overloads_one_phase(tmp_path):
     """With the lane on it too, the hill's spur carries 28 A at half load and 57 A at the peak."""
-    network = town(tmp_path, "Edit Line.hill normamps=45")
-    light = network.with_loads({bus.id: (bus.p_kw / 2, bus.q_kvar / 2) for bus in network.buses})
-    room = ControlRoom(network, file=light, settle_s=300, min_saving_kw=0.2, operation_cost_kwh=0)
-    room.scale(0.5)
-    assert "tie_lane" in {step.switch for step in room.live(2, follow=False)[-1].steps}
-    room.scale(1)
-    room.live(1, follow=False)
-    room.scale(0.5)
-    plans = room.live(2, follow=False)
-    assert {step.switch for step in plans[-1].steps} == {"tie_east", "sw_mill"}
+    room = ControlRoom(town(tmp_path, "Edit Line.hill normamps=45"), settle_s=300, max_operations=0)
+    for factor in (1, 0.5):
+        room.scale(factor)
+        room.live(1)
+    seen, start = room.estimate(), room.network.normally_open
+    evidence = Evidence(seen, room.memory.history, room.arrays, room.advice)
+
+    def harm(*moved):
+        networks = seen.state.network, seen.unloaded
+        return appraise(evidence, networks, Limits(), start, start ^ {*moved}, "").harm
+
+    assert re.match(r"an overload of 12\d% on branch hill at the ", harm("tie_lane", "sw_lane"))
+    assert not harm("tie_east", "sw_mill")
