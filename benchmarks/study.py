@@ -1,6 +1,6 @@
 """How long `bega study` takes over a year, and how often noise changes the advice.
 
-python -m benchmarks.study [--only simbench|ieee69|noise]... [--days N] [--noisy-hours N]
+python -m benchmarks.study [--only PART]... [--days N] [--noisy-hours N] [--model FILE.dss]...
 
 The times are of the whole process, with its files. A study of fewer days is scaled to a year,
 which overstates the time: the start and the first plans are then counted many times.
@@ -10,7 +10,7 @@ import argparse
 import json
 import sys
 import tempfile
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,7 @@ from benchmarks.release_1 import RELEASE_1, TODAY, is_available
 
 YEAR_TARGET_S = 300
 DISTRICTS = 6
+TOWN = Path(__file__).parents[1] / "config" / "unbalanced" / "town.dss"
 GRID, MONTH_DAYS = "1-MV-rural--0-sw", 28
 MOST_MONTHS = 4  # Release 1's, in the time of which a year is to be done.
 
@@ -127,6 +128,28 @@ def quarter_hours(arguments):
     return met
 
 
+def unbalanced(arguments):
+    """The losses and violations are OpenDSS's."""
+    days, met = min(arguments.days, 7), True
+    print(f"{days:g} days of the built-in day on unbalanced networks, in hourly steps\n")
+    print("| kWh / operations | Metering | Seconds | Best fixed | Advice | Outside limits, h |")
+    print("|---" * 6 + "|")
+    for model, metering in product(arguments.model or [TOWN], ("loads", "heads")):
+        options = "--days", days, "--step-s", 3600, "--metering", metering
+        seconds, summary = time_study(TODAY, model, "day", *options)
+        unchanged, fixed, advised = (summary[way] for way in ("unchanged", "fixed", "advised"))
+        saved = (f"{way['saved_kwh']:z,.0f} / {way['operations']}" for way in (fixed, advised))
+        print(
+            f"| {model.stem} | {metering} | {seconds:.0f} | {' | '.join(saved)} "
+            f"| {unchanged['violation_h']:g} → {advised['violation_h']:g} |",
+            flush=True,
+        )
+        if summary["no_advice_h"]:
+            print(f"For {summary['no_advice_h']:g} h there was no advice.")
+        met &= advised["saved_kwh"] >= 0 and advised["violation_h"] <= unchanged["violation_h"]
+    return met
+
+
 def plans_in_noise(name, metering, hours, follow):
     """The daemon's own cycle on steady load with 2% noise: changes of advice, and plans."""
     profile, advice = load_profile("steady", case(name)), AdviceSettings()
@@ -157,7 +180,12 @@ def noise(arguments):
     return met
 
 
-SECTIONS = {"simbench": against_release_1, "ieee69": quarter_hours, "noise": noise}
+SECTIONS = {
+    "simbench": against_release_1,
+    "ieee69": quarter_hours,
+    "unbalanced": unbalanced,
+    "noise": noise,
+}
 
 
 def main():
@@ -165,6 +193,7 @@ def main():
     parser.add_argument("--only", action="append", choices=SECTIONS)
     parser.add_argument("--days", type=float, default=365)
     parser.add_argument("--noisy-hours", type=float, default=24)
+    parser.add_argument("--model", action="append", type=Path, help="in place of the town")
     arguments = parser.parse_args()
     warm_up()
     met = True
