@@ -149,6 +149,12 @@ def _published(scene: Scene, schedule: Schedule, checked: Restoration) -> Answer
         places = in_words(scene.seen.layout.wiring, incident.places)
         rest = reason.removeprefix("There is nothing to switch. ")
         reason = f"The fault on {places} is isolated, and waits for its repair. {rest}"
+    # A recheck cannot tell that opening a dead line bounds the fault until a crew has come.
+    steps = tuple(
+        replace(step, purpose="isolate") if planned.purpose == "isolate" else step
+        for step, planned in zip(checked.steps, schedule.remaining, strict=True)
+    )
+    checked = replace(checked, steps=steps)
     kept = (note for note in schedule.notes if note not in checked.notes)
     document = replace(
         _bare(scene, status, reason),

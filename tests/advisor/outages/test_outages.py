@@ -8,6 +8,7 @@ from bega.restoration.document import Place
 from bega_advisor.snapshot import OutageStatement
 from bega_daemon.store.inputs import decode_memory, encode_memory
 from tests.advisor.control_room import BAD, ControlRoom, drawn, moves, notes
+from tests.engine.plan.sketches import edit
 
 RING = "S-a a-b b-c c-d S-e e-f d:f"
 # With a third and a fourth feeder, which are tied only to each other and could save loss.
@@ -262,3 +263,10 @@ def test_a_refusal_keeps_its_id_and_is_lifted_without_waiting_for_a_search():
     assert not room.cycle().steps
     room.tagged = set()
     assert moves(room.look(search=False)) == [("close", "b-c"), ("open", "d-f")]
+
+
+def test_steps_that_bound_a_fault_for_a_crew_are_still_said_to_isolate_at_the_next_cycle():
+    room = Room(edit(drawn(RING), "switches", "b-c", control="manual"))
+    first = room.confirmed_fault("b-c")
+    assert [step.purpose for step in first.steps[:2]] == ["isolate"] * 2
+    assert [s.purpose for s in room.look(search=False).steps] == [s.purpose for s in first.steps]

@@ -69,6 +69,10 @@ def find(page, element_id):
     expect(page.locator("#inspector h3 bdi").last).to_have_text(element_id)
 
 
+def press(page, name, within="body"):
+    page.locator(within).get_by_role("button", name=name, exact=True).first.click()
+
+
 def open_tab(page, name):
     page.get_by_role("tab", name=name).click()
 

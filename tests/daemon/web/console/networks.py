@@ -77,3 +77,38 @@ def town(feeders=8, length=90):
         for end in ("from", "to")
     ]
     return Network(tuple(buses), tuple(branches), tuple(switches), "town")
+
+
+PLACES = (
+    "Primary, Station Road, Market Cross, Mill Lane, The Maltings, Church Corner, Glebe Farm, "
+    "Waterworks, Oak Rise, School Lane, Long Meadow, Brickfields, Sandpit Lane, The Warren, "
+    "High Common, Heath End, Beacon Hill, Windmill, Canal Wharf, Lock House, Gasworks Lane, "
+    "North Depot, Hospital, Retail Park, Cold Store, Bridge Street, Riverside, Weir Cottages, "
+    "Sewage Works, Quarry, Sawmill, Valley Farm, Ferry Point"
+)
+
+
+def named_ieee33():
+    """With what a utility would know: names, customers, ratings, fault data, manual switches."""
+    plain = case("ieee33")
+    names = dict(zip((bus.id for bus in plain.buses), PLACES.split(", "), strict=True))
+    source, *loads = (replace(bus, name=names[bus.id]) for bus in plain.buses)
+    lines = {b.id: f"{names[b.from_bus]} to {names[b.to_bus]}" for b in plain.branches}
+    return Network(
+        (
+            replace(source, source_fault_mva=250, source_rx=0.1),
+            *(replace(bus, customers=round(bus.p_kw / 1.5)) for bus in loads),
+        ),
+        tuple(
+            replace(b, name=lines[b.id], max_a=400 if b.id == "1" else 250) for b in plain.branches
+        ),
+        tuple(
+            replace(
+                switch,
+                name=lines[switch.branch],
+                fault_rating_ka=16,
+                control="manual" if switch.id in ("3", "12", "27") else "remote",
+            )
+            for switch in plain.switches
+        ),
+    )

@@ -8,11 +8,17 @@ python -m tests.daemon.web.console.screenshots --readme            docs/images/c
 import argparse
 import io
 import signal
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from math import cos, pi
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import httpx
 from PIL import Image
 from playwright.sync_api import expect
 
+from bega_adapters.networks import write_network
 from tests.daemon.web.console.browser import (
     LARGE,
     SMALL,
@@ -21,9 +27,13 @@ from tests.daemon.web.console.browser import (
     drawn,
     find,
     open_tab,
+    press,
     resize,
     shows,
 )
+from tests.daemon.web.console.networks import named_ieee33
+from tests.daemon.web.console.overlay import DOUBT, PAST_PLANS, overlaid
+from tests.grids import overloaded_spur
 from tests.rig import START_S, Rig
 
 README_IMAGE = Path(__file__).parents[4] / "docs" / "images" / "console.png"
@@ -108,6 +118,113 @@ def every_status(browser, folder):
             rig.daemon.send_signal(signal.SIGCONT)
 
 
+@contextmanager
+def district():
+    """A network with names, whose daemon begins with three weeks of loadings."""
+    with TemporaryDirectory() as scratch:
+        network, history = Path(scratch) / "Ashby Vale", Path(scratch) / "history.csv"
+        write_network(named_ieee33(), network)
+        now = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+        times = (now - timedelta(hours=ago) for ago in range(21 * 24, 0, -1))
+        rows = (f"{t.isoformat()},{0.75 + 0.25 * cos((t.hour - 18) * pi / 12):.3f}" for t in times)
+        history.write_text("\n".join(["time,load", *rows]))
+        settings = {
+            "name": network.name,
+            "load_history": str(history),
+            "advice": {"settle_s": 1, "max_age_s": 30},
+        }
+        with Rig(network, arguments=["--indicators"], settings=settings) as rig:
+            rig.wait("reconfigure", timeout_s=START_S)
+            yield rig
+
+
+def follow(rig, page, route, after_first=lambda: None):
+    steps = rig.get(route)["steps"]
+    for number, step in enumerate(steps, 1):
+        expect(page.locator(".headline")).to_contain_text(f"step {number} of")
+        if number == 2:
+            after_first()
+        rig.carry_out([step])
+
+
+def weeks_and_outage(browser, folder):
+    with district() as rig, console(browser, rig.url) as page:
+        shoot = camera(page, folder)
+        shows(page, "Reconfigure")
+        drawn(page)
+        shoot("weeks")
+        find(page, "28")
+        shoot("card")
+        page.keyboard.press("Escape")
+
+        open_tab(page, "What-if")
+        page.get_by_label("Take out for work").fill("Waterworks")
+        press(page, "Solve what-if")
+        expect(page.locator("#plan-title")).to_have_text("What-if: not advice")
+        drawn(page)
+        shoot("isolation")
+        press(page, "Back to the live advice")
+
+        rig.operate(short=["3"])
+        shows(page, "Outage")
+        drawn(page)
+        shoot("unconfirmed")
+        press(page, "Confirm…", ".suspects")
+        shoot("confirming")
+        press(page, "Confirm", "#ask")
+        shows(page, "Restore")
+        drawn(page)
+        shoot("restore")
+        page.pdf(path=folder / "restoration-sheet.pdf", format="A4")
+        follow(rig, page, "/api/v1/restoration", lambda: shoot("restore-midway"))
+        # Once the cold load has passed, the rest fits.
+        expect(page.locator(".headline")).to_contain_text("step 1 of")
+        follow(rig, page, "/api/v1/restoration")
+        shows(page, "Fault isolated")
+        drawn(page)
+        shoot("isolated")
+
+        rig.operate(repair=["3"])
+        tag = f"{rig.url}/api/v1/tags?switch=3"
+        httpx.put(tag, json={"reason": "Earths still on"}, trust_env=False).raise_for_status()
+        press(page, "Report repair…")
+        press(page, "Report repair", "#ask")
+        shows(page, "No way back")
+        shoot("no-way-back")
+        httpx.delete(tag, trust_env=False).raise_for_status()
+        shows(page, "Way back")
+        open_tab(page, "History")
+        shoot("way-back")
+        follow(rig, page, "/api/v1/restoration")
+
+        shows(page, "Reconfigure")
+        follow(rig, page, "/api/v1/advisory")
+        open_tab(page, "Savings")
+        with overlaid(page, {"notes": [DOUBT]}, {"past_plans": PAST_PLANS}):
+            shoot("savings")
+
+
+def best_effort(browser, folder):
+    with TemporaryDirectory() as network:
+        write_network(overloaded_spur(), network)
+        with Rig(network) as rig, console(browser, rig.url) as page:
+            shoot = camera(page, folder)
+            shows(page, "Best effort")
+            drawn(page)
+            shoot("best-effort")
+            rig.carry_out(rig.advisory()["best_effort"]["steps"])
+            shows(page, "Outside limits")
+            drawn(page)
+            shoot("left-outside")
+            press(page, "Accept…")
+            page.get_by_label("Reason").fill("New cable ordered")
+            shoot("accepting")
+            page.keyboard.press("Enter")
+            shows(page, "Hold")
+            open_tab(page, "Accepted")
+            shoot("accepted")
+
+
 def other_network(browser, folder, network):
     settings = {"advice": {"max_age_s": 60, "interval_s": 60}}
     rig = Rig(
@@ -129,8 +246,7 @@ def other_network(browser, folder, network):
 
 
 def readme_image(browser):
-    with Rig("ieee69") as rig, console(browser, rig.url, (1440, 810)) as page:
-        rig.wait("reconfigure", timeout_s=START_S)
+    with district() as rig, console(browser, rig.url, (1440, 810)) as page:
         shows(page, "Reconfigure")
         drawn(page)
         image = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
@@ -153,7 +269,9 @@ def main():
         arguments.folder.mkdir(parents=True, exist_ok=True)
         for network in arguments.networks:
             other_network(browser, arguments.folder, network)
-        return None if arguments.networks else every_status(browser, arguments.folder)
+        for scenes in () if arguments.networks else (every_status, weeks_and_outage, best_effort):
+            scenes(browser, arguments.folder)
+        return None
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from tests.daemon.web.console.browser import (
     labels,
     next_answers,
     open_tab,
+    press,
     printed,
     resize,
     shows,
@@ -254,10 +255,6 @@ def test_the_page_is_under_a_strict_policy_and_its_routes_are_not_published(daem
     assert not [path for path in daemon.get("openapi.json").json()["paths"] if "console" in path]
 
 
-def press(page, name, within="body"):
-    page.locator(within).get_by_role("button", name=name, exact=True).first.click()
-
-
 def carry_out_every_step(page):
     total = page.locator(".steps li").count()
     for number in range(1, total + 1):
@@ -298,11 +295,14 @@ def test_a_newcomer_takes_a_fault_from_the_trip_to_the_return_to_normal(page, da
     shows(page, "Fault isolated")
 
     press(page, "Repair in the simulator", "#plan")
+    daemon.put("api/v1/tags?switch=S44-45", json={"reason": "Earthed"})
     press(page, "Report repair…")
     press(page, "Report repair", "#ask")
+    shows(page, "No way back")
+    daemon.delete("api/v1/tags?switch=S44-45")
     shows(page, "Way back")
     open_tab(page, "History")
-    expect(page.locator("#panel-history")).to_contain_text("Repair reported")
+    expect(page.locator("#panel-history")).to_contain_text("Repair reportedBranch S44-45")
     carry_out_every_step(page)
     shows(page, "Reconfigure")
     assert daemon.get("/demo/controls").json()["open"] == before

@@ -274,9 +274,9 @@ def test_a_plan_s_energy_leads_and_past_savings_are_listed(page):
         )
         saving = "Saves 1 680 kWh a week, likely 1 400 to 1 901"
         expect(page.locator("#plan-worth p")).to_have_text(
-            [saving, "Repaid in 2.0 h · rests on 336 h of loadings"]
+            [saving, "Repaid in 2.0 h · rests on 14 days of loadings"]
         )
-        assert all(part in words(printed(page)) for part in (saving, "in 2.0 h", "336 h"))
+        assert all(part in words(printed(page)) for part in (saving, "in 2.0 h", "14 days"))
         open_tab(page, "Savings")
         expect(page.locator("#panel-savings")).to_contain_text("2 plans saved 1 500 kWh in all")
         expect(page.locator("#panel-savings td:nth-last-child(-n+2)")).to_have_text(

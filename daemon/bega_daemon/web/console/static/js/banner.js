@@ -72,6 +72,9 @@ export function drawBanner({ plan, network }) {
   );
 }
 
+/** Repaired, and with everyone supplied: what is left is no emergency. */
+const isOver = ({ statement, dark_buses }) => statement?.event === "repaired" && !dark_buses.length;
+
 const plain = (part) => part.textContent ?? part;
 
 function summary() {
@@ -102,6 +105,8 @@ function summary() {
   }
   const outage = leadingOutage()?.restoration;
   if (outage) {
+    if (outage.status === "no_feasible" && isOver(outage.outage))
+      return say("isolated", "No way back", outageHeadline(outage), outage.reason);
     const condition = { awaiting_repair: "isolated", way_back: "reconfigure" }[outage.status];
     const headline = outage.steps.length ? nextStep(outage) : outageHeadline(outage);
     return say(condition ?? "outage", OUTAGE_WORDS[outage.status], headline, outage.reason);

@@ -34,13 +34,16 @@ export function elementLink(kind, id) {
   });
 }
 
-/** Where a switch is, for someone who must find it. `brief` leaves out the ids of named buses. */
+/** Where a switch is, for someone who must find it. `brief` omits ids and what its name says. */
 export function whereIs(switchId, brief = false) {
   const found = network()?.switch.get(switchId);
   if (!found) return null;
   const [from, to] = [found.branch.from, found.branch.to].map((id) =>
     brief ? named("bus", id, { most: 40 })[0] : named("bus", id),
   );
+  const inName = (bus) => nameOf("bus", bus) && found.name.includes(nameOf("bus", bus));
+  if (brief && found.end === "both" && [found.branch.from, found.branch.to].every(inName))
+    return null;
   if (found.end === "both") return ["between ", from, " and ", to];
   return found.end === "from" ? ["at ", from, ", towards ", to] : ["at ", to, ", towards ", from];
 }

@@ -20,7 +20,7 @@ export function payback({ payback_h: hours }) {
 }
 
 export function basis({ basis_h: hours }) {
-  return hours ? `${format.hours(hours)} of loadings` : "this moment alone";
+  return hours ? `${format.span(hours)} of loadings` : "this moment alone";
 }
 
 /** The note on a saving that is too doubtful to advise, if there is one. */

@@ -29,7 +29,7 @@ export function effect({ purpose, restored_kw = 0 }) {
   const load = format.kw(Math.abs(restored_kw));
   return {
     isolate: restored_kw < 0 ? `Isolates the section, cutting off ${load}` : "Isolates the section",
-    sectionalise: "Changes nobody's supply",
+    sectionalise: "Prepares a later step; no one's supply changes",
     restore: `Energises, and restores ${load}`,
     disconnect: `Cuts off ${load}`,
   }[purpose];

@@ -8,6 +8,8 @@ import { distance } from "./viewport.js";
 const CELL_PX = 2;
 const ID_PX = 10;
 const RIVAL_PX = 26;
+/** Cells of line that a flag may hide for its name's sake: one line across it, and none along it. */
+const NAME_MAY_COVER = 22;
 const [LINE, SOLID, TEXT] = [1, 2, 3];
 const UPRIGHT = [
   [0, -1],
@@ -74,6 +76,27 @@ export class Labels {
   }
 
   /**
+   * In order of `rank`. A flag's name gives way to its `byId` where it would hide the network; and
+   * all do but those of rank 0, if otherwise a flag would find no room.
+   */
+  placeAll(wanted) {
+    const [bare, ordered] = [this.cells.slice(), wanted.toSorted((a, b) => a.rank - b.rank)];
+    const hasNames = ordered.some(({ flag, id }) => flag && id);
+    const isPlaced = (label, names) => {
+      const brief = { ...label, text: label.byId, id: "" };
+      if (!label.id) return this.place(label);
+      if (!label.flag) return this.place(label) || (label.kind === "warning" && this.place(brief));
+      const mayCover = label.rank ? NAME_MAY_COVER : Infinity;
+      return ((names || !label.rank) && this.place({ ...label, mayCover })) || this.place(brief);
+    };
+    const tryWith = (names) => ordered.filter((label) => !isPlaced(label, names) && label.flag);
+    if (tryWith(true).length && hasNames) {
+      [this.cells, this.placed] = [bare, []];
+      tryWith(false);
+    }
+  }
+
+  /**
    * Label the symbol of `radius` at `at`. A plain label goes beside it, no more than `sway` pixels
    * to either side, so that it cannot be read as a neighbour's. One with `reach` may go further
    * off on a leader. A `flag` has a box round it and must be seen: it covers lines if it has to.
@@ -89,6 +112,7 @@ export class Labels {
     bold = flag,
     reach = flag ? 7 : 0,
     sway = Infinity,
+    mayCover = flag ? Infinity : 0,
   }) {
     const fontPx = this.fontPx + (flag ? 1 : 0);
     const idPx = id ? ID_PX + 3 : 0;
@@ -119,7 +143,7 @@ export class Labels {
       if (Math.abs(box.x + width / 2 - at[0]) > sway || gap >= (best?.cost ?? Infinity)) continue;
       const covered = this.#covered(flag ? grown(box, 3) : box);
       const leader = gap >= 10 ? leaderTo(box, at, radius) : null;
-      if (covered && !flag) continue;
+      if (covered > mayCover) continue;
       const cost =
         gap +
         3 * covered +
@@ -156,7 +180,7 @@ export class Labels {
     const crosses = (other) =>
       leader && distance(leader[0], other) + distance(other, leader[1]) < distance(...leader) + 8;
     const others = this.rivals.filter((other) => other !== at);
-    return 400 * others.filter(near).length + 1200 * others.filter(crosses).length;
+    return others.some(crosses) ? Infinity : 400 * others.filter(near).length;
   }
 
   /** A leader may cross a line, should not run along one, and never crosses a label. */

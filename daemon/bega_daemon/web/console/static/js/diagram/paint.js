@@ -33,11 +33,7 @@ export function paint(drawing, network, picture, viewport, covered) {
   const painter = { drawing, network, picture, viewport, labels, label };
   flagFaults(painter);
   const shapes = [lines(painter), buses(painter), switches(painter), selection(painter, wanted)];
-  for (const options of wanted.sort((a, b) => a.rank - b.rank)) {
-    // A flag must be seen, if only with its id.
-    if (!labels.place(options) && options.flag && options.id)
-      labels.place({ ...options, text: options.byId, id: "" });
-  }
+  labels.placeAll(wanted);
   return [shapes, s("g.labels", {}, labels.placed)];
 }
 
@@ -47,7 +43,7 @@ function naming(kind, id, worded = (text) => text) {
   return {
     text: worded(format.shortened(name || id, name ? LONGEST_NAME : undefined)),
     id: name && format.shortened(id),
-    byId: worded(format.shortened(id)),
+    byId: worded(`(${format.shortened(id)})`),
   };
 }
 
@@ -56,7 +52,7 @@ function flagFaults({ drawing, picture: { faults }, viewport, label }) {
   for (const place of faults.places.slice(0, MOST_FLAGGED_FAULTS)) {
     const at = placeOf(drawing, place);
     const flag = { ...naming(place.kind, place.id, worded), radius: 4, kind: "alarm", flag: true };
-    if (at) label(1.5, { ...flag, at: viewport.project(at) });
+    if (at) label(0.5, { ...flag, at: viewport.project(at) });
   }
 }
 
@@ -323,7 +319,7 @@ function switches({ drawing, network, picture, viewport, labels, label }) {
           : `${step.number} ${format.capitalised(step.action)}`,
       );
       const lead = steps.some((step) => step.number === picture.leadStep);
-      label(lead ? 0 : 1, {
+      label(lead ? 0 : 2 - 1 / steps[0].number, {
         ...naming("switch", id, (text) => `${orders.join(", ")} ${text}`),
         at,
         radius,
@@ -359,7 +355,7 @@ function selection({ drawing, picture, viewport, labels, label }, wanted) {
   const place = picture.selected && placeOf(drawing, picture.selected);
   if (!place) return null;
   const at = viewport.project(place);
-  labels.addSymbol(at, SELECTION_PX + 1, true);
+  labels.addSymbol(at, SELECTION_PX + 1);
   const own = wanted.find((options) => distance(options.at, at) === 0);
   const prominent = {
     rank: 0,

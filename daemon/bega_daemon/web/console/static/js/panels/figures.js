@@ -57,7 +57,8 @@ export function comparison(columns) {
       row("Highest voltage, pu", ({ max_v_pu }) => format.number(max_v_pu, 3), "overvoltage"),
       row(
         "Highest loading, %",
-        ({ max_loading_pct: pct }) => (pct == null ? "unrated" : format.number(pct, 1)),
+        ({ max_loading_pct: pct, loss_kw }) =>
+          pct == null && loss_kw ? "unrated" : format.number(pct, 1),
         "overload",
       ),
       row("Limits broken", (figures) => format.number(format.brokenLimits(figures), 0)),

@@ -59,7 +59,7 @@ export function drawHistory() {
       [subjectOf(entry), quoted(entry.restoration_reason ?? entry.text)],
       savingOf(entry) ? format.kw(savingOf(entry)) : "",
       entry.actor == null
-        ? h("span.quiet.whole", {}, entry.advisory_id)
+        ? h("span.quiet.whole", {}, entry.restoration_id ?? entry.advisory_id)
         : h("span", { title: entry.advisory_id }, "by ", quoted(entry.actor)),
     ],
   }));
@@ -95,6 +95,9 @@ function eventOf({ kind, event, status, best_effort_operations, restoration_id }
 }
 
 function subjectOf({ switch: id, element, event, until, places }) {
+  const [, placeKind, place] = places?.match(/^(branch|bus) (.+)$/) ?? [];
+  if (network()?.[placeKind]?.has(place))
+    return [`${format.capitalised(placeKind)} `, elementLink(placeKind, place), ". "];
   if (places) return [quoted(places), ". "];
   if (id != null) return [elementLink("switch", id), " "];
   if (element == null) return null;
