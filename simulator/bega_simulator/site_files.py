@@ -65,7 +65,7 @@ def site_files(
         )
     return {
         **({_MODEL_FILE: model.as_script(network).encode()} if model else _tables(network)),
-        "points.csv": _points(meters, devices),
+        "points.csv": _points(network, meters, devices),
         SITE_FILE: site.encode(),
     }
 
@@ -78,15 +78,21 @@ def _tables(network: Network) -> dict[str, bytes]:
         }
 
 
-def _points(meters: Meters, devices: Sequence[Device]) -> bytes:
+def _points(network: Network, meters: Meters, devices: Sequence[Device]) -> bytes:
     rows, has_phases = [], any(signal.phase for signal in meters.signals)
+    # A switch with its branch's id needs no column of its own.
+    kinds = ("bus", "branch", *["switch"] * any(s.id != s.branch for s in network.switches))
     for position, signal in enumerate(meters.signals):
         device = devices[0 if signal.kind == "switch" else -1]
         address, kind, unit_id = device.locate(position)
-        bus, branch = (signal.element, "") if signal.kind == "bus" else ("", signal.element)
-        meaning = bus, branch, signal.quantity, *[signal.phase] * has_phases
+        column = signal.kind if signal.kind in kinds else "branch"
+        meaning = (
+            *(signal.element * (k == column) for k in kinds),
+            signal.quantity,
+            *[signal.phase] * has_phases,
+        )
         rows.append((device.protocol, address, *meaning, kind, unit_id))
-    headings = "bus", "branch", "quantity", *["phase"] * has_phases
+    headings = *kinds, "quantity", *["phase"] * has_phases
     text = table_text(("source", "address", *headings, "type", "unit_id"), rows)
     # Without the mark, Excel reads UTF-8 as the local code page.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")

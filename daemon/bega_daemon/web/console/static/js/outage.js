@@ -236,7 +236,7 @@ export function outageFacts({ outage, unsupplied_kw, dark }, stamp) {
       `${format.count(dark_buses.length, "bus", "buses")}, ${format.kw(dark_kw)}`,
     ],
     [
-      "After the steps",
+      "Without supply after",
       [format.kw(unsupplied_kw), dark.map((area) => h("p", {}, darkInWords(area)))],
     ],
   ];
