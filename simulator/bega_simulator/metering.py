@@ -18,6 +18,7 @@ from bega_advisor.readings import EACH_PHASE, ElementKind, Phase, Quantity, Sign
 from bega_simulator.plant import PlantState
 
 Metering = Literal["loads", "heads", "amps", "all"]
+_MEDIUM_KV = 36
 _Key = tuple[ElementKind, Quantity, Phase]
 
 
@@ -160,6 +161,10 @@ def substations(network: Network) -> tuple[list[str], list[Branch]]:
             neighbours[branch.from_bus].append(branch.to_bus)
             neighbours[branch.to_bus].append(branch.from_bus)
     buses = [bus.id for bus in network.buses if bus.source_pu]
+    if network.unbalanced:  # such a model often has the subtransmission lines too
+        kv = {bus.id: bus.kv for bus in network.buses}
+        steps = (b for b in in_service if kv[b.from_bus] > _MEDIUM_KV >= kv[b.to_bus] > 1)
+        buses += dict.fromkeys(branch.to_bus for branch in steps)
     inside = set(buses)
     for bus in buses:
         for neighbour in neighbours[bus]:

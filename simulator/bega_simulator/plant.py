@@ -103,7 +103,7 @@ class Plant:
         assert phasing and check
         operating = check.operating._replace(load_kva=load_kva, gen_kva=gen_kva)
         [flow] = check.model.solve([check.trial(self.open, operating)])
-        phases = flow and PhaseValues(phasing, self._live, flow)
+        phases = PhaseValues(phasing, self._live, flow) if flow else None
         if phases:
             load_kva = phases.drawn_kva(load_kva, phasing.shares)
         else:

@@ -45,6 +45,10 @@ class PhaseLoads:
         self._zone_of, self._zones = find_zones(layout, frozenset(filter(layout.conducts, phased)))
         inlets = [(at, *inlet) for at, zone in enumerate(self._zones) for inlet in zone.inlets]
         self._zone, self._branch, self._sign = np.array(inlets, np.intp).reshape(-1, 3).T
+        # Beyond a transformer that turns the phases, the meter's a is not the loads' a.
+        turns_deg, own_deg = _turns_deg(layout), np.zeros(len(self._zones))
+        own_deg[self._zone] = turns_deg[np.array(layout.wiring.from_bus)[self._branch]]
+        self._is_turned = turns_deg != own_deg[self._zone_of]
         self._parents = np.array([zone.parent for zone in self._zones], np.intp)
         self._p_kw, self._q_kvar, self._current_a = (
             np.array([found.get(b, [np.nan] * 3) for b in self._branch.tolist()]).reshape(-1, 3)
@@ -54,6 +58,7 @@ class PhaseLoads:
             np.zeros((5, len(self._zones), 3))
         )
         self._first_kva: Floats | None = None
+        self._generates = np.zeros(len(self._zones), bool)
 
     def compare(self, allocation: Allocation, values: PhaseValues, *, correct: bool) -> bool:
         """Hold the model against the meters. Says whether the loads were then changed."""
@@ -63,9 +68,10 @@ class PhaseLoads:
             return False
         load_kva = np.where(self._layout.supplied, allocation.load_kva, 0)
         load_kw = self.shares * np.maximum(load_kva.real, 0)[:, None]
+        self._generates[self._zone_of[allocation.loads.free_generation.real > 0]] = True
         before_kw = self._own_error_kw
         self._find_errors(allocation, values, load_kw)
-        free_kw = load_kw * ~self._is_known[:, None]
+        free_kw = load_kw * ~(self._is_known | self._is_turned)[:, None]
         wanted_kw = self._own_error_kw * (self._by_zone(free_kw) > 0)
         if not correct or (abs(wanted_kw) <= _SETTLED * self._size_kva + 0.01).all():
             return False
@@ -99,12 +105,15 @@ class PhaseLoads:
                     f"There is no flow on phase {PHASES[is_idle.argmax()]} at {meter}, though "
                     "the switches leave load on that phase behind it."
                 )
-            elif is_off.any():
+            elif is_off.any() and not self._is_turned[self._zone_of == at].any():
                 phase = int(error_kw.argmax())
+                remedy = "Check that the phases are named as in the model"
+                if self._generates[at]:
+                    remedy += ", and give the generation there a meter"
                 text = (
                     f"Phase {PHASES[phase]} at {meter} carries {error_kw[phase]:.0f} kW "
                     f"{'more' if self._error_kw[at, phase] > 0 else 'less'} than the loads behind "
-                    "it can account for. Check that the phases are named as in the model."
+                    f"it can account for. {remedy}."
                 )
             else:
                 continue
@@ -176,6 +185,17 @@ class PhaseLoads:
     def _summed(self, zones: np.ndarray, values: Floats) -> Floats:
         columns = [np.bincount(zones, column, len(self._zones)) for column in values.T]
         return np.column_stack(columns).astype(np.float64)
+
+
+def _turns_deg(layout: Layout) -> Floats:
+    """Each bus's phase shift from its source. A secondary's loads are given by primary phase."""
+    network, turns_deg = layout.network, [0.0] * len(layout.supplied)
+    for tree in layout.trees:
+        for bus, branch in tree.via.items():
+            own_deg = 0.0 if network.buses[bus].secondary else network.branches[branch].shift_deg
+            way = 1 if layout.wiring.to_bus[branch] == bus else -1
+            turns_deg[bus] = turns_deg[layout.wiring.far_end(branch, bus)] + way * own_deg
+    return np.array(turns_deg)
 
 
 def _without_total(error_kw: Floats, weights: Floats) -> Floats:

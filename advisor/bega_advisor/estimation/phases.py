@@ -98,7 +98,7 @@ class PhaseFit:
             regulating=frozenset(index[changer.branch] for changer in placed.regulators),
         )
         [flow] = self._check.model.solve([self._check.trial(self._layout.open, operating)])
-        return flow and PhaseValues(self._phasing, self._live, flow)
+        return PhaseValues(self._phasing, self._live, flow) if flow else None
 
     def _for_equivalent(self, solved: tuple[Allocation, PhaseValues] | None) -> Meters:
         """What the meters would show if the equivalent were the network."""

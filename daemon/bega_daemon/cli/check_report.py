@@ -96,6 +96,7 @@ def _rows(point: Document, source: str) -> Iterator[tuple[str, ...]]:
         yield _row(point["place"], meaning, point)
         return
     meaning = f"{point['kind']} {labelled(point['name'], point['element'])} {point['quantity']}"
+    meaning += f", phase {point['phase']}" if "phase" in point else ""
     yield _row(point["made_as"] or point["place"], meaning, point)
     for part in point["parts"]:
         place = part["place"] if part["source"] == source else f"{part['source']} {part['place']}"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from bega_adapters.networks.opendss.model import OpenDssModel
 from bega_daemon.service.worker.wire import SiteCopy
 from bega_daemon.site.loading import Site
 from bega_daemon.store.formats import StoredNetwork, encode_network
@@ -18,5 +19,7 @@ class LoadedSite:
 
 def encode_site(site: Site) -> LoadedSite:
     """Takes time on a large network, so not for the event loop."""
+    if isinstance(model := site.network.unbalanced, OpenDssModel):
+        model.rest()  # from here on, only the workers solve it
     origins = tuple((point.source, point.address, point.signal) for point in site.points)
     return LoadedSite(site, encode_network(site.network), SiteCopy.of(site.network, origins))

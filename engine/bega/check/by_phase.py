@@ -20,7 +20,7 @@ _BITS = 1 << np.arange(3)
 _SEQUENCES = np.exp(2j * np.pi / 3 * np.outer((0, 1, 2), (1, 2)))
 
 
-def unbalance_pct(v_pu: Powers) -> Floats:
+def voltage_unbalance_pct(v_pu: Powers) -> Floats:
     """Negative sequence over positive, in either rotation, of each row of three phasors."""
     sequences = np.abs(v_pu @ _SEQUENCES)
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bega.check.by_phase import PhaseValues, Phasing, voltage_unbalance_pct
 from bega.check.model import ByPhase, Solution
 from bega.errors import NotConvergedError
 from bega.loadings import Loadings
@@ -15,7 +16,6 @@ from bega.unbalanced import ALL_PHASES, Operating, PhaseFlow, Trial
 
 _FLOW = np.dtype([(name, float) for name in ("p_from", "q_from", "p_to", "q_to", "i_from", "i_to")])
 _BITS = 1 << np.arange(3)
-_SEQUENCES = np.exp(2j * np.pi / 3 * np.outer((0, 1, 2), (1, 2)))
 # What a trial costs, in the units of `State.work`.
 _TRIAL_WORK, _NODES_PER_WORK = 1500, 2
 
@@ -30,6 +30,12 @@ def phase_flow(network: Network, open: Iterable[str] | None = None) -> PhaseFlow
     if (flow := check.model.solve([check.trial(network.open_set(open))])[0]) is None:
         raise NotConvergedError
     return flow
+
+
+def phase_values(network: Network, open: Iterable[str] | None = None) -> PhaseValues:
+    """`phase_flow`, as meters would show it."""
+    phasing, opened = Phasing(Wiring(network)), network.open_set(open)
+    return PhaseValues(phasing, phasing.live(opened), phase_flow(network, opened))
 
 
 class PhaseCheck:
@@ -88,9 +94,7 @@ class PhaseCheck:
         is_live = (masks[:, None] & _BITS) > 0
         low_pu = np.fmin.reduce(np.where(is_live, flow.low_pu[buses], np.nan), axis=1)
         high_pu = np.fmax.reduce(np.where(is_live, flow.high_pu[buses], np.nan), axis=1)
-        sequences = np.abs(flow.v_pu[buses] @ _SEQUENCES)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            unbalance_pct = 100 * sequences.min(axis=1) / sequences.max(axis=1)
+        unbalance_pct = voltage_unbalance_pct(flow.v_pu[buses])
         unbalance_pct[(masks != ALL_PHASES) | self._is_secondary[buses]] = np.nan
 
         flows = np.zeros(len(branches), _FLOW)

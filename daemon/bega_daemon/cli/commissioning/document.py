@@ -134,6 +134,7 @@ class _Rows:
             "element": signal.element,
             "name": self._network.name_of(signal.kind, signal.element),
             "quantity": signal.quantity,
+            **({"phase": signal.phase} if signal.phase else {}),
         }
 
     def _reading(self, entry: Entry) -> Document:

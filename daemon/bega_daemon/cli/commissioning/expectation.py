@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
+from bega.check.by_phase import PhaseValues
+from bega.check.phases import phase_values
 from bega.errors import NotConvergedError
 from bega.flow import Flow, power_flow
 from bega.network import Network
+from bega.unbalanced import PHASES
 from bega_adapters.points import Composite, Entry, Point
 from bega_advisor.readings import Reading, Signal
 
@@ -71,11 +75,14 @@ class Expectations:
         self._generates = any(bus.gen_kw or bus.p_kw < 0 for bus in network.buses)
         # So many moves are likelier a fault in the list than the state of the network.
         credible = len(moved) <= len(network.switches) / 2
-        self._flow: Flow | None
-        try:
-            self._flow = power_flow(network, network.normally_open ^ moved if credible else None)
-        except NotConvergedError:
-            self._flow = None
+        opened = network.normally_open ^ moved if credible else None
+        self._flow: Flow | None = None
+        self._phases: PhaseValues | None = None
+        with suppress(NotConvergedError):
+            if network.unbalanced:
+                self._phases = phase_values(network, opened)
+            else:
+                self._flow = power_flow(network, opened)
 
     def of_point(self, point: Point) -> Expected:
         """For any analogue row. Less can be said of a part than of a whole value."""
@@ -100,17 +107,24 @@ class Expectations:
             bus = network.buses[network.bus_index[network.branches[index].from_bus]]
         else:
             bus = network.buses[network.bus_index[signal.element]]
+        phase = PHASES.index(signal.phase) if signal.phase else None
         if quantity == "voltage_kv":
-            band_kv = _VOLTAGE_BAND * bus.kv
-            return Expected(bus.kv, bus.kv - band_kv, bus.kv + band_kv, True)
+            kv = bus.kv if phase is None else bus.kv / math.sqrt(3)
+            return Expected(kv, kv - _VOLTAGE_BAND * kv, kv + _VOLTAGE_BAND * kv, True)
         if quantity in ("gen_kw", "gen_kvar"):
             kva, steady = complex(bus.gen_kw, bus.gen_kvar), False
         elif signal.kind == "bus":
             kva, steady = complex(bus.p_kw, bus.q_kvar), bus.p_kw > 0
+            kva *= 1.0 if phase is None else bus.phase_shares[phase] if bus.phase_shares else 0.0
+        elif phases := self._phases:
+            own_kva, steady = phases.power_kva[index], not self._generates
+            kva = complex(own_kva.sum() if phase is None else own_kva[phase])
         else:
             flow, steady = self._flow, not self._generates
             kva = complex(flow.p_from_kw[index], flow.q_from_kvar[index]) if flow else 0j
         per_kva = 1 / (math.sqrt(3) * bus.kv) if quantity == "current_a" else 1.0
+        if quantity == "current_a":  # fewer phases carry the power
+            per_kva *= 3 / len(signal.phase or network.branches[index].phases)
         part = kva.imag if quantity.endswith("kvar") else kva.real
         nominal = per_kva * (abs(kva) if quantity == "current_a" else part)
         if abs(kva) < 0.01:

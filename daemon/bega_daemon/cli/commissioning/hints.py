@@ -238,7 +238,10 @@ def _other_scales(point: Point) -> dict[str, float]:
         f"a scale {factor:g} times the present one for {kind}": factor
         for factor in (1000, 0.001, 0.1, 0.01)
     }
-    if point.signal.quantity == "voltage_kv":
+    if point.signal.quantity == "voltage_kv" and point.signal.phase:
+        for factor in (1 / math.sqrt(3), 1 / math.sqrt(3) / 1000):
+            factors[f"a scale {factor:.4g} times the present one (line to neutral)"] = factor
+    elif point.signal.quantity == "voltage_kv":
         for factor in (math.sqrt(3), math.sqrt(3) / 1000):
             factors[f"a scale {factor:.4g} times the present one (phase to line)"] = factor
     return factors

@@ -1,7 +1,9 @@
 """A first site file and point list for a network."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 from bega.network import Network
@@ -10,10 +12,12 @@ from bega_adapters.networks import TableChoices
 from bega_adapters.sources.protocol import FieldProtocol
 from bega_adapters.tables import table_text
 from bega_advisor.estimation.layout import Layout
+from bega_advisor.readings import EACH_PHASE, Phase, Quantity, Signal
 from bega_advisor.settings import AdviceSettings, LimitSettings
 
 _SOURCE = "scada"
 _HEAD = ("source", "address", "bus", "branch", "switch", "quantity")
+_WHOLE: list[Phase] = [""]
 
 
 def site_text(network_path: str, choices: TableChoices, protocol: FieldProtocol[Any]) -> str:
@@ -65,32 +69,47 @@ def _toml(value: object) -> str:
 
 def points_text(network: Network, protocol: FieldProtocol[Any]) -> str:
     """A row for all that could be measured, the most useful first, with no address yet."""
-    decoding = protocol.template_columns
+    decoding, by_phase = protocol.template_columns, ("phase",) * bool(network.unbalanced)
     rows = (
-        (_SOURCE, "", *(element * (kind == k) for k in _HEAD[2:5]), quantity)
+        (_SOURCE, "", *(signal.element * (signal.kind == k) for k in _HEAD[2:5]), signal.quantity)
+        + (signal.phase,) * len(by_phase)
         + ("",) * len(decoding)
         + (note,)
-        for kind, element, quantity, note in _signals(network)
+        for signal, note in _signals(network)
     )
-    return table_text((*_HEAD, *decoding, "note"), rows)
+    return table_text((*_HEAD, *by_phase, *decoding, "note"), rows)
 
 
-def _signals(network: Network) -> Iterator[tuple[str, str, str, str]]:
+def _signals(network: Network) -> Iterator[tuple[Signal, str]]:
     layout = Layout(Wiring(network), network.normally_open)
-    for head in layout.heads(set(range(len(network.buses)))):
-        end = network.branches[network.branch_index[head]].from_bus
-        for quantity in ("p_kw", "q_kvar", "current_a"):
-            yield "branch", head, quantity, f"feeder head: what enters at bus {end}"
+    at_heads: tuple[Quantity, ...] = ("p_kw", "q_kvar", "current_a")
+    heads = layout.heads(set(range(len(network.buses))))
+    branches = [network.branches[network.branch_index[head]] for head in heads]
+    busbars: dict[str, set[Phase]] = {}
+    for branch in branches:
+        phases = [each for each in EACH_PHASE if network.unbalanced and each in branch.phases]
+        for quantity, phase in product(at_heads, phases or _WHOLE):
+            note = f"feeder head: what enters at bus {branch.from_bus}"
+            yield Signal("branch", branch.id, quantity, phase), note
+        for end in (branch.from_bus, branch.to_bus):
+            if network.bus_index[end] in layout.source_of:
+                busbars.setdefault(end, set()).update(phases)
     for bus in network.buses:
-        if bus.source_pu is not None:
-            yield "bus", bus.id, "voltage_kv", f"substation: about {bus.kv:g} kV line to line"
+        for phase in sorted(busbars.get(bus.id, ())):
+            note = f"busbar: about {bus.kv / math.sqrt(3):.4g} kV to neutral"
+            yield Signal("bus", bus.id, "voltage_kv", phase), note
+        if bus.source_pu is not None and not network.unbalanced:
+            yield (
+                Signal("bus", bus.id, "voltage_kv"),
+                f"substation: about {bus.kv:g} kV line to line",
+            )
     for switch in network.switches:
         if switch.control != "none":
             normal = "closed" if switch.closed else "open"
-            yield "switch", switch.id, "closed", f"{switch.control}, normally {normal}"
+            yield Signal("switch", switch.id, "closed"), f"{switch.control}, normally {normal}"
     for bus in network.buses:
         if bus.p_kw or bus.q_kvar:
-            yield "bus", bus.id, "p_kw", f"load: nominally {bus.p_kw:g} kW"
-            yield "bus", bus.id, "q_kvar", f"load: nominally {bus.q_kvar:g} kvar"
+            yield Signal("bus", bus.id, "p_kw"), f"load: nominally {bus.p_kw:g} kW"
+            yield Signal("bus", bus.id, "q_kvar"), f"load: nominally {bus.q_kvar:g} kvar"
         if bus.gen_kw:
-            yield "bus", bus.id, "gen_kw", f"generation: nominally {bus.gen_kw:g} kW"
+            yield Signal("bus", bus.id, "gen_kw"), f"generation: nominally {bus.gen_kw:g} kW"

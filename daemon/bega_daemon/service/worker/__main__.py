@@ -32,7 +32,7 @@ def _watch(parent: int) -> None:
 def _serve(channel: socket.socket) -> None:
     from bega.errors import InputError
     from bega_daemon.service.worker import clock
-    from bega_daemon.service.worker.jobs import warm_up
+    from bega_daemon.service.worker.jobs import build_model, warm_up
     from bega_daemon.service.worker.wire import LENGTH, SiteCopy, dumps, loads
 
     signal.signal(signal.SIGUSR1, lambda *_: clock.run_out())
@@ -45,6 +45,9 @@ def _serve(channel: socket.socket) -> None:
         message = loads(incoming.read(*LENGTH.unpack(header)), site_copy)
         if isinstance(message, SiteCopy):
             site_copy = message
+            if message.network.unbalanced:
+                build_model(message.network)
+                channel.sendall(dumps("built", None))
             continue
         function, arguments = message
         try:

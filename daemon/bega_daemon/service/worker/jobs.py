@@ -1,11 +1,13 @@
 """What the worker does. The daemon imports this too, so the engine is imported only on use."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
 from bega.budget import Budget
+from bega.errors import InputError, NotConvergedError
 from bega.network import Network
 from bega_advisor.history.remembered import Arrays, History
 from bega_advisor.planning.memory import Outcome
@@ -34,6 +36,14 @@ def warm_up(on_compile: Callable[[], None]) -> None:
     bega.kernels.warm_up(on_compile)
     import_module("bega.restoration.planning")
     import_module("bega_advisor.cycle")
+
+
+def build_model(network: Network) -> None:
+    """Have an unbalanced network's own model ready. If that fails, the cycle will say why."""
+    from bega.check.phases import phase_flow
+
+    with suppress(InputError, NotConvergedError):
+        phase_flow(network)
 
 
 def run_cycle(network: Network, inputs: Inputs, arrays: Arrays | None = None) -> Result | None:

@@ -67,10 +67,9 @@ class Worker:
             except TimeoutError:
                 raise WorkerError(f"is still {self.state}") from None
             try:
+                if self._site_copy is not site_copy:
+                    await self._hand_over(site_copy)
                 async with asyncio.timeout(deadline_s):
-                    if self._site_copy is not site_copy:
-                        self._site_copy = site_copy
-                        self._writer.write(site_copy.message)
                     self._writer.write(request)
                     reply = await self._receive()
             except TimeoutError:
@@ -98,6 +97,18 @@ class Worker:
         """Make the running search return soon, with whatever it has."""
         if self._turn.locked() and self.state == "ready":
             self._signal(signal.SIGUSR1)
+
+    async def _hand_over(self, site_copy: SiteCopy) -> None:
+        """Building a model can take longer than any call may, so it has a time of its own."""
+        self._site_copy = site_copy
+        self._writer.write(site_copy.message)
+        if site_copy.network.unbalanced:
+            try:
+                async with asyncio.timeout(_START_TIMEOUT_S):
+                    await self._receive()
+            except TimeoutError:
+                self._kill()
+                raise WorkerError("could not build the network's model in time") from None
 
     async def _live(self) -> None:
         ours, theirs = socket.socketpair()

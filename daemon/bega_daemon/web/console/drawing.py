@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from bega.network import Network
+from bega.unbalanced import PHASES
 from bega_daemon.web.console.layout.forest import WHOLE_BUSES, Forest, feeders_around, normal_forest
 from bega_daemon.web.console.layout.geographic import geographic, has_coordinates
 from bega_daemon.web.console.layout.schematic import schematic
@@ -17,6 +18,9 @@ def catalogue(network: Network) -> dict[str, Any]:
     return {
         "has_map": has_coordinates(network),
         "drawn_whole": is_drawn_whole(network),
+        "unbalanced": network.unbalanced is not None,
+        "phases": [[b.id, b.phases] for b in network.branches if b.phases != PHASES],
+        "secondaries": [b.id for b in network.buses if b.secondary],
         "buses": [[b.id, b.kv, b.source_pu is not None, b.name] for b in network.buses],
         "branches": [
             [b.id, b.from_bus, b.to_bus, b.kind, b.in_service, b.name] for b in network.branches

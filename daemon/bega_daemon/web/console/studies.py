@@ -14,6 +14,7 @@ from bega.budget import Budget
 from bega.errors import NotConvergedError
 from bega.network import Network
 from bega.rules import Limits, Rules
+from bega.unbalanced import PHASES
 from bega_advisor.live_advisory import NetworkState
 from bega_daemon.web.console.drawing import shown_part
 
@@ -34,7 +35,7 @@ def flows(
         "limits": [
             [bus.id, *limits.band_pu(bus)]
             for bus in network.buses
-            if bus.id in shown and not bus.internal
+            if bus.id in shown and not (bus.internal or bus.secondary)
         ],
         "now": _solved(network, state.open, set(shown)),
         "later": _solved(network, later, set(shown)) if later != state.open else None,
@@ -72,6 +73,8 @@ def _solved(network: Network, open: frozenset[str], shown: set[str]) -> dict[str
     from bega.flow import power_flow
 
     try:
+        if network.unbalanced:
+            return _by_phase(network, open, shown)
         flow = power_flow(network, open)
     except NotConvergedError:
         return None
@@ -85,11 +88,47 @@ def _solved(network: Network, open: frozenset[str], shown: set[str]) -> dict[str
             [
                 branch.id,
                 round(float(flow.current_from_a[index]), 1),
-                None
-                if math.isnan(loading := flow.loading_pct[index])
-                else round(float(loading), 1),
+                _rounded(flow.loading_pct[index], 1),
             ]
             for index, branch in enumerate(network.branches)
             if branch.from_bus in shown or branch.to_bus in shown
         ],
     }
+
+
+def _by_phase(network: Network, open: frozenset[str], shown: set[str]) -> dict[str, Any]:
+    """The same rows, of the worst phase, and then each phase's own figure."""
+    from bega.check.by_phase import voltage_unbalance_pct
+    from bega.check.phases import phase_values
+    from bega.circuit.build import ratings_a
+
+    values = phase_values(network, open)
+    flow, phasing = values.flow, values.phasing
+    unbalance_pct = voltage_unbalance_pct(flow.v_pu)
+    ratings = ratings_a(network)
+    loading_pct = 100 * (flow.current_a.max(axis=2) / ratings).max(axis=1)
+    buses, branches = [], []
+    for at, bus in enumerate(network.buses):
+        if bus.id in shown and values.live[at].any():
+            each = {
+                PHASES[n]: round(values.v_pu.item(at, n), 5) if values.live[at, n] else None
+                for n in range(3)
+                if phasing.of_buses[at, n]
+            }
+            is_judged = values.live[at].all() and not bus.secondary
+            pct = unbalance_pct.item(at) if is_judged else math.nan
+            low_pu, high_pu = (round(pu.item(at), 5) for pu in (values.low_pu, values.high_pu))
+            load_kw = round(bus.net_kva.real, 1)
+            buses.append([bus.id, low_pu, load_kw, each, high_pu, _rounded(pct, 2)])
+    for at, branch in enumerate(network.branches):
+        if branch.from_bus in shown or branch.to_bus in shown:
+            each = {p: round(values.current_a.item(at, PHASES.index(p)), 1) for p in branch.phases}
+            pct = loading_pct.item(at) if math.isfinite(ratings[at].min()) else math.nan
+            branches.append(
+                [branch.id, round(values.current_a[at].max(), 1), _rounded(pct, 1), each]
+            )
+    return {"buses": buses, "branches": branches}
+
+
+def _rounded(value: float, digits: int) -> float | None:
+    return None if math.isnan(value) else round(float(value), digits)

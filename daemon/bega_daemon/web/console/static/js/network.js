@@ -7,7 +7,17 @@ import { state } from "./state.js";
 class Network {
   #traced = null;
 
-  constructor({ buses, branches, switches, has_map, drawn_whole }) {
+  constructor({
+    buses,
+    branches,
+    switches,
+    has_map,
+    drawn_whole,
+    unbalanced,
+    phases,
+    secondaries,
+  }) {
+    this.unbalanced = unbalanced;
     this.hasMap = has_map;
     this.drawnWhole = drawn_whole;
     this.bus = new Map(
@@ -22,6 +32,8 @@ class Network {
       this.branch.set(id, branch);
       for (const end of [from, to]) this.bus.get(end).branches.push(branch);
     }
+    for (const [id, carried] of phases) this.branch.get(id).phases = carried;
+    for (const id of secondaries) this.bus.get(id).secondary = true;
     this.switch = new Map();
     for (const [id, branchId, end, control, normallyClosed, name] of switches) {
       const branch = this.branch.get(branchId);

@@ -71,12 +71,11 @@ document.addEventListener("keydown", (event) => {
 });
 viewport.attach(byId("canvas"), repaint, (pixel) => update({ selected: nearest(pixel) }));
 watchSearch(select);
-render(byId("legend"), legend());
-
 export function drawDiagram(latest) {
   scene = latest;
   const { plan, view, network, drawing } = scene;
   drawControls(plan, view, network);
+  render(byId("legend"), legend(network?.unbalanced));
   byId("stage").dataset.shows = shownKind(plan, view);
   render(byId("caption"), caption(scene));
   if (!drawing) {

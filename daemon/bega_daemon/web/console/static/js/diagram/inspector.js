@@ -76,23 +76,40 @@ function busFacts(bus, { fedBy }, flow) {
           ? ["through ", elementLink("branch", fedBy.get(bus.id).id)]
           : "Dead",
     ],
-    ["Voltage", solved ? `${format.pu(solved.vPu)}, ${format.kv(solved.vPu * bus.kv)}` : "–"],
+    ...voltages(bus, solved),
     ["Net load", format.kw(solved?.loadKw)],
   ];
 }
 
-function current(branch, flow) {
+function voltages(bus, solved) {
+  if (!solved) return [["Voltage", "–"]];
+  const { vPu, highPu, byPhase, unbalancePct } = solved;
+  if (!byPhase) return [["Voltage", `${format.pu(vPu)}, ${format.kv(vPu * bus.kv)}`]];
+  if (bus.secondary) return [["Secondary", `${format.number(vPu, 3)} to ${format.pu(highPu)}`]];
+  const toNeutral = (pu) => `${format.pu(pu)}, ${format.kv((pu * bus.kv) / Math.sqrt(3))}`;
+  return [
+    ...phaseFacts(byPhase, (pu) => (pu == null ? h("b.warning", {}, "Dead") : toNeutral(pu))),
+    unbalancePct != null && ["Unbalance", `${format.number(unbalancePct, 2)}%`],
+  ];
+}
+
+const phaseFacts = (byPhase, show) =>
+  Object.entries(byPhase).map(([phase, value]) => [`Phase ${phase}`, show(value)]);
+
+function currents(branch, flow) {
   const solved = flow?.branch.get(branch.id);
-  if (!solved) return ["Current", "–"];
+  if (!solved) return [["Current", "–"]];
   const rating =
     solved.loadingPct == null ? "no rating" : `${format.percent(solved.loadingPct)} of rating`;
-  return ["Current", `${format.amps(solved.currentA)}, ${rating}`];
+  if (!solved.byPhase) return [["Current", `${format.amps(solved.currentA)}, ${rating}`]];
+  return [...phaseFacts(solved.byPhase, format.amps), ["Loading", format.capitalised(rating)]];
 }
 
 function branchFacts(branch, _picture, flow) {
   return [
     ["Joins", [elementLink("bus", branch.from), " and ", elementLink("bus", branch.to)]],
-    branch.inService ? current(branch, flow) : ["State", "Out of service"],
+    branch.phases && ["Phases", `${branch.phases} only`],
+    ...(branch.inService ? currents(branch, flow) : [["State", "Out of service"]]),
     [
       "Switches",
       branch.switches.length
@@ -109,7 +126,8 @@ function switchFacts({ id, branch, control, normallyClosed }, { open, unknown, l
     ["State", [h("b", {}, position), `, normally ${normallyClosed ? "closed" : "open"}`]],
     ["Place", whereIs(id)],
     ["Control", locked.has(id) && !tag ? "Locked" : CONTROL[control]],
-    !open.has(id) && current(branch, flow),
+    branch.phases && ["Phases", `${branch.phases} only`],
+    ...(open.has(id) ? [] : currents(branch, flow)),
     tag && ["Tag", [quoted(tag.reason), " (", quoted(tag.actor), ")"]],
   ];
 }

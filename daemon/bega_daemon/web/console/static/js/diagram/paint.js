@@ -9,7 +9,13 @@ import * as symbols from "./symbols.js";
 import { distance } from "./viewport.js";
 
 /** Pixels between buses from which each kind of detail is drawn. */
-export const DETAIL = { busLabels: 15, closedSwitches: 22, lineEndSwitches: 48, everyLabel: 110 };
+export const DETAIL = {
+  busLabels: 15,
+  closedSwitches: 22,
+  phases: 30,
+  lineEndSwitches: 48,
+  everyLabel: 110,
+};
 const MOST_FLAGGED_VIOLATIONS = 2;
 const MOST_FLAGGED_FAULTS = 4;
 const LONGEST_NAME = 32;
@@ -78,6 +84,7 @@ function lines({ drawing, network, picture, viewport, labels, label }) {
     traced: "",
     idle: "",
     live: "",
+    lateral: "",
     dead: "",
     accepted: "",
     overloaded: "",
@@ -100,6 +107,15 @@ function lines({ drawing, network, picture, viewport, labels, label }) {
       if (branch.switches.some((each) => picture.suspended.has(each.id)))
         paths.suspended += symbols.polyline(run);
       labels.addLine(run);
+    }
+    if (
+      branch.phases &&
+      line.length &&
+      viewport.pitch >= DETAIL.phases &&
+      !isService(branch, network)
+    ) {
+      const at = viewport.project(placeOf(drawing, { kind: "branch", id }));
+      label(7, { text: branch.phases, at, radius: 2, kind: "minor" });
     }
     const noted = branch.switches.some((each) =>
       picture.toDo.some((step) => step.switch === each.id),
@@ -147,18 +163,28 @@ function lines({ drawing, network, picture, viewport, labels, label }) {
     });
   }
   const r = clamp(viewport.pitch * 0.16, 4, 9);
-  const transformers = drawing.transformers.map(({ at, towards }) => {
-    labels.addSymbol(viewport.project(at), 1.3 * r);
-    return symbols.transformer(viewport.project(at), viewport.project(towards), r);
+  const transformers = drawing.transformers.map(({ id, at, towards }) => {
+    const branch = network.branch.get(id);
+    // There, the branch stands for the grid's own impedance.
+    if (network.unbalanced && network.bus.get(branch.from).source) return null;
+    const small = isService(branch, network);
+    if (small && viewport.pitch < DETAIL.closedSwitches) return null;
+    const size = small ? 0.6 * r : r;
+    labels.addSymbol(viewport.project(at), 1.3 * size);
+    return symbols.transformer(viewport.project(at), viewport.project(towards), size);
   });
   const drawn = Object.entries(paths).map(([kind, d]) => d && s("path.line", { class: kind, d }));
   return [s("g", { class: isDense(drawing, viewport) && "fine" }, drawn), transformers];
 }
 
+/** Whether it feeds a secondary, of which a feeder has hundreds. */
+const isService = ({ from, to }, network) => [from, to].some((id) => network.bus.get(id).secondary);
+
 /** Dead if neither end has supply; idle if a switch keeps it from carrying load. */
 function lineKind(branch, { open, fedBy }) {
   if (!fedBy.has(branch.from) && !fedBy.has(branch.to)) return "dead";
-  return conducts(branch, open) ? "live" : "idle";
+  if (!conducts(branch, open)) return "idle";
+  return branch.phases ? "lateral" : "live";
 }
 
 function mayShow(run, { size }) {
@@ -196,7 +222,7 @@ function buses({ drawing, network, picture, viewport, labels, label }) {
   const roomForAll = viewport.scale[0] >= widths.sort((a, b) => a - b)[widths.length >> 1] + 10;
   // Where ids would run together, only the buses that one finds one's way by are named.
   const isLandmark = (bus) =>
-    bus.branches.length !== 2 ||
+    (bus.branches.length !== 2 && !bus.secondary) ||
     bus.branches.some((branch) =>
       branch.switches.some(
         ({ id }) => picture.open.has(id) || picture.toDo.some((step) => step.switch === id),

@@ -22,9 +22,24 @@ export const drawings = new Resource({
 
 const solved = (flow) =>
   flow && {
-    bus: keyed(flow.buses.map(([id, vPu, loadKw]) => ({ id, vPu, loadKw }))),
+    // In an unbalanced network, `vPu` is the lowest phase's and `currentA` the highest.
+    bus: keyed(
+      flow.buses.map(([id, vPu, loadKw, byPhase, highPu = vPu, unbalancePct]) => ({
+        id,
+        vPu,
+        loadKw,
+        byPhase,
+        highPu,
+        unbalancePct,
+      })),
+    ),
     branch: keyed(
-      flow.branches.map(([id, currentA, loadingPct]) => ({ id, currentA, loadingPct })),
+      flow.branches.map(([id, currentA, loadingPct, byPhase]) => ({
+        id,
+        currentA,
+        loadingPct,
+        byPhase,
+      })),
     ),
   };
 

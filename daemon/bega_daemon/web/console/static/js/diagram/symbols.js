@@ -55,7 +55,7 @@ export function switchSymbol(at, r, { id, open, unknown, locked, toMove }) {
   );
 }
 
-export function legend() {
+export function legend(unbalanced) {
   const at = [12, 11];
   const line = (kind) => s("path.line", { class: kind, d: "M1 11h22" });
   const entries = [
@@ -66,6 +66,7 @@ export function legend() {
     ["To move", switchSymbol(at, 3.5, { open: true, toMove: true })],
     ["Locked", switchSymbol([12, 13], 4.5, { locked: true })],
     ["Unknown", switchSymbol(at, 4.5, { unknown: true })],
+    ...(unbalanced ? [["1φ, 2φ", line("lateral")]] : []),
     ["In doubt", [line("suspended"), line("live")]],
     ["Dead", line("dead")],
     ["Overload", line("overloaded")],

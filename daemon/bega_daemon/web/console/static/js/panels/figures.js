@@ -62,6 +62,9 @@ export function comparison(columns) {
         "overload",
       ),
       row("Limits broken", (figures) => format.number(format.brokenLimits(figures), 0)),
+      ...(columns.some(([, figures]) => figures?.max_unbalance_pct != null)
+        ? [row("Highest unbalance, %", ({ max_unbalance_pct: pct }) => format.number(pct, 2))]
+        : []),
     ],
   );
 }
@@ -70,7 +73,11 @@ function drawProfile({ drawing, network, flows }, laterName) {
   const svg = byId("profile");
   render(
     byId("profile-title"),
-    h("b", {}, network?.drawnWhole === false ? "Voltage as drawn, pu" : "Voltage by bus, pu"),
+    h(
+      "b",
+      {},
+      `${network?.unbalanced ? "Lowest phase" : "Voltage"} ${network?.drawnWhole === false ? "as drawn" : "by bus"}, pu`,
+    ),
     key("now", "Now"),
     laterName && key("later", laterName),
     key("limit", "Limits"),
@@ -85,7 +92,9 @@ function drawProfile({ drawing, network, flows }, laterName) {
     ["now", flows.now],
     ["later", flows.later],
   ].filter(([, flow]) => flow);
-  const voltages = states.flatMap(([, flow]) => ids.flatMap((id) => flow.bus.get(id)?.vPu ?? []));
+  const voltages = states.flatMap(([, flow]) =>
+    ids.flatMap((id) => flow.bus.get(id) ?? []).flatMap(({ vPu, highPu }) => [vPu, highPu]),
+  );
   const limits = ids.map((id) => flows.limits.get(id));
   const all = [...voltages, ...limits.flatMap(({ low, high }) => [low, high])];
   const area = plot(
@@ -99,12 +108,14 @@ function drawProfile({ drawing, network, flows }, laterName) {
     flow.bus.has(id) ? [x(index), area.y(flow.bus.get(id).vPu)] : null;
   const curves = states.map(([kind, flow]) => {
     const points = ids.map(pointOf(flow));
-    const off = (id, index) =>
-      points[index] &&
-      (flow.bus.get(id).vPu < limits[index].low || flow.bus.get(id).vPu > limits[index].high);
-    const marks = ids.map((id, index) =>
-      off(id, index) ? triangle(points[index], 3.5, flow.bus.get(id).vPu > limits[index].high) : "",
-    );
+    const marks = ids.map((id, index) => {
+      const { vPu, highPu } = flow.bus.get(id) ?? {};
+      const mark = (pu, up) => triangle([x(index), area.y(pu)], 3.5, up);
+      return (
+        (vPu < limits[index].low ? mark(vPu, false) : "") +
+        (highPu > limits[index].high ? mark(highPu, true) : "")
+      );
+    });
     // Broken at each source, and wherever a bus is dead.
     const line = series(
       points.flatMap((point, index) =>
