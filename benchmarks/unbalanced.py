@@ -128,9 +128,9 @@ def main():
         ended = time.perf_counter()
         ratio = (ended - started) / whole_s
         print(
-            f"  scripted: {peer.loss_kw:.2f} kW in {peer.solves} flows; search {ended - built:.1f} s"
-            f" ({(ended - built) / report['seconds']:.1f} times), whole {ended - started:.1f} s "
-            f"({ratio:.1f} times)"
+            f"  scripted: {peer.loss_kw:.2f} kW in {peer.solves} flows; "
+            f"search {ended - built:.1f} s ({(ended - built) / report['seconds']:.1f} times), "
+            f"whole {ended - started:.1f} s ({ratio:.1f} times)"
         )
         is_met &= ratio >= LEAST_RATIO or peer.circuit.NumBuses < FROM_BUSES
     return int(not is_met)

@@ -50,6 +50,14 @@ class Reference:
         """Of the live nodes at 12.47 kV."""
         return [v / 7199.558 for v in self.volts.values() if 4000 < v < 10_000]
 
+    def unbalances_pct(self):
+        """By three-phase bus of the primary."""
+        buses = (bus for bus in self.circuit.Buses if bus.NumNodes == 3 and bus.kVBase > 1)
+        return {bus.Name: 100 * bus.SeqVoltages[2] / bus.SeqVoltages[1] for bus in buses}
+
+    def max_unbalance_pct(self):
+        return max(self.unbalances_pct().values())
+
     def currents_a(self, element):
         self.circuit.SetActiveElement(element)
         return np.array(self.circuit.ActiveCktElement.CurrentsMagAng[::2])

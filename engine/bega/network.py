@@ -345,12 +345,15 @@ class Network:
         """A copy with this load and this generation at each bus, as P + jQ."""
         if not len(load_kva) == len(gen_kva) == len(self.buses):
             raise ValueError("give a load and a generation for each bus")
-        columns = {
-            "p_kw": [kva.real for kva in load_kva],
-            "q_kvar": [kva.imag for kva in load_kva],
-            "gen_kw": [kva.real for kva in gen_kva],
-            "gen_kvar": [kva.imag for kva in gen_kva],
-        }
+        return self.with_buses(
+            p_kw=[kva.real for kva in load_kva],
+            q_kvar=[kva.imag for kva in load_kva],
+            gen_kw=[kva.real for kva in gen_kva],
+            gen_kvar=[kva.imag for kva in gen_kva],
+        )
+
+    def with_buses(self, **columns: Sequence[object]) -> Network:
+        """A copy in which these fields of the buses have these values, one for each bus."""
         # Field by field takes a quarter of the time of replacing each bus, and every cycle does it.
         buses = tuple(object.__new__(Bus) for _ in self.buses)
         for name in (field.name for field in fields(Bus)):

@@ -37,7 +37,7 @@ def supplied_phases(wiring: Wiring, open: Set[str]) -> dict[int, int]:
 
 
 def needed_phases(wiring: Wiring, open: Set[str]) -> list[int]:
-    """What each bus is to be supplied on: the phases that it has in this state, or else normally."""
+    """What each bus must be supplied on: the phases that it has in this state, or normally."""
     live = supplied_phases(wiring, wiring.network.normally_open) | supplied_phases(wiring, open)
     return [
         live[bus] if bus in live else reduce(or_, (wiring.phases[branch] for branch in links), 0)

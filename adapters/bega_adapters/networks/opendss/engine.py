@@ -1,5 +1,6 @@
 """OpenDSS itself. This runs only in the child process, and holds one circuit."""
 
+import gc
 import os
 import pickle
 import re
@@ -16,6 +17,7 @@ from bega_adapters.networks.opendss import surveying
 from bega_adapters.networks.opendss.elements import Impedance, Job, Solved, Survey
 
 DSS.AllowDOScmd = DSS.AllowEditor = DSS.AllowForms = DSS.AllowChangeDir = False
+gc.disable()  # Nothing here makes cycles, and a collection would copy a fork's pages.
 _circuit = DSS.ActiveCircuit
 _solution = _circuit.Solution
 

@@ -25,6 +25,13 @@ BUILD_S = 180.0
 _TRIAL_S, _TRIAL_S_PER_NODE = 10.0, 2e-4
 _REMEMBERED_BUSES = 200_000  # over all the flows that are kept: some 50 MB
 
+# Opening one makes its island diverge, and disabling it can renumber the nodes.
+_STOPPED = {
+    "generator": "model=1 kw=0 kvar=0",
+    "pvsystem": "irradiance=0 kvar=0",
+    "storage": "state=idling %idlingkw=0 kvar=0",
+}
+
 
 class Session:
     """The circuit, built in a child process, with the way to and from its equivalent."""
@@ -123,7 +130,8 @@ class Session:
         cuts = [BOTH_ENDS * (at in trial.open_branches) for at in range(len(wiring.from_bus))]
         trees = wiring.trace(wiring.heads, cuts)
         dead = sorted(set(infeeds).difference(*(tree.via for tree in trees)))
-        return [f'open "{name}" 1' for bus in dead for name in infeeds[bus]]
+        kinds = ((name, name.partition(".")[0]) for bus in dead for name in infeeds[bus])
+        return [f'edit "{name}" {_STOPPED[kind]}' for name, kind in kinds if kind in _STOPPED]
 
     def _job(self, trial: Trial, changes: Job) -> Job:
         moves = [

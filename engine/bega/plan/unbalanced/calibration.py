@@ -1,15 +1,14 @@
 """Limits at which the equivalent is as near to a violation as the worst phase really is."""
 
-import math
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from dataclasses import fields, replace
 
 import numpy as np
 
 from bega.check.state import State
 from bega.errors import NotConvergedError
-from bega.flow import power_flow
-from bega.network import Network
+from bega.flow import Floats, power_flow
+from bega.network import Branch, Network
 from bega.rules import Limits
 
 _LEAST_A = 1e-3
@@ -33,35 +32,39 @@ def calibrated(state: State) -> Network:
 
     What the state tolerates is in those limits.
     """
-    network, tolerated, limits = state.network, state.tolerated, state.limits
+    network = state.network
     try:
         flow = power_flow(network, state.open)
     except NotConvergedError:
         return network
-    buses, branches = list(network.buses), list(network.branches)
+    low_pu, high_pu = np.full((2, len(network.buses)), np.nan)
+    worst_a = np.zeros(len(network.branches))
     for feeder in state.feeders:
-        if not ((solution := feeder.solution) and solution.by_phase):
+        if (solution := feeder.solution) and solution.by_phase:
+            low_pu[feeder.buses], high_pu[feeder.buses] = solution.v_pu, solution.by_phase.high_pu
+            worst_a[feeder.branches] = solution.flows["i_from"]
+    v_min_pu, v_max_pu = state.bounds.band_pu(np.arange(len(network.buses)))
+    v_min_pu += np.nan_to_num(flow.v_pu - low_pu)
+    v_max_pu += np.nan_to_num(flow.v_pu - high_pu)
+    for (kind, element), excess in state.tolerated.items():
+        if kind == "undervoltage":
+            v_min_pu[network.bus_index[element]] -= excess
+        elif kind == "overvoltage":
+            v_max_pu[network.bus_index[element]] += excess
+    v_min_pu = v_min_pu.clip(0, 1.5)
+    v_max_pu = np.maximum(v_max_pu, v_min_pu).clip(0.5, 2)
+    limited = network.with_buses(v_min_pu=v_min_pu.tolist(), v_max_pu=v_max_pu.tolist())
+    return replace(limited, branches=tuple(_rated(state, worst_a, flow.current_from_a)))
+
+
+def _rated(state: State, worst_a: Floats, mean_a: Floats) -> Iterator[Branch]:
+    share = state.limits.max_loading_pct / 100
+    for at, branch in enumerate(state.network.branches):
+        if branch.max_a is None:
+            yield branch
             continue
-        low_pu, high_pu = state.bounds.band_pu(feeder.buses)
-        low_pu += flow.v_pu[feeder.buses] - solution.v_pu
-        high_pu += flow.v_pu[feeder.buses] - solution.by_phase.high_pu
-        for at, low, high in zip(feeder.tree.via, low_pu.tolist(), high_pu.tolist(), strict=True):
-            id = buses[at].id
-            low = 0.0 if math.isnan(low) else low - tolerated.get(("undervoltage", id), 0.0)
-            high = 2.0 if math.isnan(high) else high + tolerated.get(("overvoltage", id), 0.0)
-            buses[at] = replace(
-                buses[at], v_min_pu=min(max(low, 0), 1.5), v_max_pu=min(max(high, low, 0.5), 2)
-            )
-    share = limits.max_loading_pct / 100
-    worst_a = np.zeros(len(branches))
-    for feeder in state.feeders:
-        if feeder.solution:
-            worst_a[feeder.branches] = feeder.solution.flows["i_from"]
-    for at, branch in enumerate(branches):
-        if branch.max_a is not None:
-            allowed_a = branch.max_a * (share + tolerated.get(("overload", branch.id), 0.0))
-            # The equivalent spreads each branch's current over three phases.
-            spare_a = (allowed_a - worst_a.item(at)) * len(branch.phases) / 3
-            max_a = max(flow.current_from_a.item(at) + spare_a, _LEAST_A) / share
-            branches[at] = replace(branch, max_a=max_a, max_to_a=None)
-    return replace(network, buses=tuple(buses), branches=tuple(branches))
+        allowed_a = branch.max_a * (share + state.tolerated.get(("overload", branch.id), 0.0))
+        # The equivalent spreads each branch's current over three phases.
+        spare_a = (allowed_a - worst_a.item(at)) * len(branch.phases) / 3
+        max_a = max(mean_a.item(at) + spare_a, _LEAST_A) / share
+        yield replace(branch, max_a=max_a, max_to_a=None)

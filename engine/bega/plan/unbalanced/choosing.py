@@ -18,7 +18,8 @@ from bega.search import Objective, Prove, search
 
 # In the units of `State.work`. They, not the clock, decide what is tried, so that a run repeats.
 _WORK_PER_S = 200_000
-_PROOF_S, _QUICK_PROOF_S, _EXHAUSTIVE_S, _POLISHING_S = 1.0, 0.15, 3600.0, 1.0
+_PROOF_S, _QUICK_PROOF_S, _EXHAUSTIVE_S = 1.0, 0.15, 3600.0
+_POLISHING_S, _POLISHING_ROUNDS = 0.35, 30
 _AT_ONCE = 4
 _CALIBRATIONS = 4
 _PATIENCE = 0.2
@@ -161,8 +162,10 @@ class Choosing:
     def _polish(self) -> None:
         """Solve the exchanges from the best state that the equivalent may have misjudged."""
         state, asking = self._state, self._asking
-        trials = max(_AT_ONCE, _POLISHING_S * asking.patience / self._trial_s)
-        while trials > 0 and (best := self.best) is not None and not asking.budget.exhausted:
+        in_vain, patience = 0, _POLISHING_S * asking.patience / self._trial_s
+        for _ in range(_POLISHING_ROUNDS):
+            if (best := self.best) is None or in_vain > patience or asking.budget.exhausted:
+                return
             with state.at(best):
                 exchanges = Exchanges(state, self._classes.of)
                 options = [each for tie in exchanges.ties for each in exchanges.paired(tie)]
@@ -173,4 +176,4 @@ class Choosing:
             if not new:
                 return
             self._try(new[:_AT_ONCE])
-            trials -= _AT_ONCE
+            in_vain = in_vain + _AT_ONCE if self.best == best else 0
