@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Set
 from dataclasses import dataclass, field
+from functools import partial
 
 from bega.budget import Budget
+from bega.plan.unbalanced.calibration import tightened
 from bega.restoration.demand import Mask
 from bega.restoration.grid import Edges, Probe, SwitchedGrid
 from bega.restoration.order import Route
@@ -80,25 +82,29 @@ class StagePlanner:
         work: float,
         most_operations: int | None,
     ) -> None:
-        network = situation.search_network(cold)
-        self._grid = SwitchedGrid(network, situation.wiring, start, movable, situation.limits)
+        self._situation, limits = situation, situation.limits
+        self._new_grid = partial(
+            SwitchedGrid, wiring=situation.wiring, open=start, movable=movable, limits=limits
+        )
+        self._grid = self._new_grid(situation.search_network(cold))
         self._cold, self._budget, self._work, self._most = cold, budget, work, most_operations
         self._tolerance, self._rows = situation.tolerance, situation.loads.peak_rows()
 
     def plan(self, reach: Reach, *, is_forced: bool = True) -> Reached:
         """The best state to which `reach` finds steps."""
-        grid, bars, work = self._grid, Bars(), self._work
+        bars, work = Bars(), self._work
         blamed: Counter[tuple[int, bool]] = Counter()
         first: Found | None = None
         failure = ""
         for attempt in range(_MOST_SEARCHES):
+            grid = self._grid
             if attempt == _MOST_SEARCHES - 1:
                 bars.loops.update(grid.edge_of.values())
             search, self._tolerance = best_state(
                 grid,
                 self._tolerance,
                 self._rows,
-                lambda work=work: Search(grid, self._budget, work, self._most, bars),  # type: ignore[misc]
+                partial(Search, grid, self._budget, work, self._most, bars),
                 self._cold,
                 is_forced=is_forced,
             )
@@ -111,6 +117,9 @@ class StagePlanner:
                 return self._finish(reach, found.moved, route, first, failure, proven)
             bars.states.add(found.moved)
             work = self._work / 3
+            if route.failing and self._learns_from(found.moved):
+                first = None
+                continue
             if route.failing:
                 failure = failure or step_failure(grid.network, route.failing[-1])
                 closes = [each for each in route.failing if each.action == "close"]
@@ -120,9 +129,24 @@ class StagePlanner:
                     if blamed[tie, is_loop] > 1:
                         (bars.loops if is_loop else bars.ties).add(tie)
         route = self._reach(reach, frozenset())
-        if not is_forced and grid.go(frozenset()).violated and route.is_found:
+        if not is_forced and self._grid.go(frozenset()).violated and route.is_found:
             route = Route([], False)
         return self._finish(reach, frozenset(), route, first, failure, False)
+
+    def _learns_from(self, moved: Edges) -> bool:
+        """Whether an unbalanced network's own model corrects the equivalent's view of a state."""
+        grid, situation = self._grid, self._situation
+        if not grid.network.unbalanced:
+            return False
+        with self._budget.paused():
+            network, target = situation.loads.moment(self._cold), grid.open_switches(moved)
+            new = self._new_grid(
+                tightened(grid.network, situation.before, network, target, situation.limits)
+            )
+            new.begin(self._tolerance, self._rows, self._cold)
+        if is_news := bool(new.go(moved).violated):
+            self._grid = new
+        return is_news
 
     def _reach(self, reach: Reach, moved: Edges) -> Route:
         self._grid.go(moved)

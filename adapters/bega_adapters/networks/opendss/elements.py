@@ -4,7 +4,7 @@ Names are OpenDSS's, in lower case and with their class. Nodes are numbered as i
 node 0 is the ground.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -126,10 +126,12 @@ class Survey(NamedTuple):
 class Job(NamedTuple):
     """One power flow, as it differs from the surveyed one."""
 
-    commands: Sequence[str]
-    loads: tuple[Sequence[int], Sequence[complex]]
+    commands: Sequence[str] = ()
+    loads: tuple[Sequence[int], Sequence[complex]] = (), ()
     """Their numbers, and their new kW and kvar."""
-    moves: Sequence[tuple[str, Sequence[int], bool]]
+    moves: Sequence[tuple[str, Sequence[int], bool]] = ()
     """Elements with some of their conductors, and whether those are to be open."""
-    taps: dict[str, float]
-    capacitors: dict[str, tuple[int, ...]]
+    disabled: Sequence[str] = ()
+    """Generators and stores."""
+    taps: Mapping[str, float] = {}
+    capacitors: Mapping[str, tuple[int, ...]] = {}

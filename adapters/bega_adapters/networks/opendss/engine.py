@@ -29,6 +29,7 @@ _IDLE_CLASSES = ("SwtControl", "Fuse", "Relay", "Recloser", "EnergyMeter")
 _CONTROL_CLASSES = ("RegControl", "CapControl", "InvControl", "ExpControl")
 _CONTROLS_OFF, _CONTROLS_STATIC = -1, 0
 _HOLDS_VOLTAGE = 3
+_REUSE_FACTORS = 3  # when only a tap has moved: the same figures in a third of the time
 _RATED = re.compile(r"^\w+ (\S+) (?:.* )?(?:normamps|ratings)=", re.MULTILINE)
 _CODED = re.compile(r"^\w+ (line\.\S+) (?:.* )?linecode=(\S+)", re.MULTILINE)
 
@@ -65,7 +66,7 @@ def build(commands: Sequence[str], patterns: Sequence[str]) -> tuple[int | None,
         return None, "OpenDSS finds no solution for the model as it stands"
     _solution.Tolerance = min(_Held.tolerance_pu, _TOLERANCE_PU)
     # Some generators diverge under a finer tolerance, and leave no way back.
-    if _circuit.Generators.Count and not solve([Job((), ((), ()), (), {}, {})], 1, False)[0]:
+    if _circuit.Generators.Count and not solve([Job()], 1, False)[0]:
         _solution.Tolerance = _Held.tolerance_pu
     _solves()
     return None
@@ -162,6 +163,8 @@ def _trial(job: Job, is_second: bool) -> Solved | None:
     if is_second:
         _hold_reactive_power()
         _solution.Tolerance = _Held.tolerance_pu
+    else:
+        DSS.YMatrix.SolverOptions = _REUSE_FACTORS
     element, loads, regulators = _circuit.ActiveCktElement, _circuit.Loads, _circuit.RegControls
     for number, kva in zip(*job.loads, strict=True):
         loads.idx = number
@@ -180,7 +183,16 @@ def _trial(job: Job, is_second: bool) -> Solved | None:
                 (element.Open if is_open else element.Close)(terminal, conductor + 1)
     for command in job.commands:
         DSS.Text.Command = command
-    return surveying.solved() if _solves() else None
+    nodes = _circuit.YNodeOrder if job.disabled else ()
+    for name in job.disabled:
+        _circuit.Disable(name)
+    if not _solves():
+        return None
+    solved = surveying.solved()
+    if job.disabled:  # The nodes are then numbered anew.
+        numbers = {node: number for number, node in enumerate(_circuit.YNodeOrder, 1)}
+        return solved._replace(volts=solved.volts[[0, *(numbers.get(node, 0) for node in nodes)]])
+    return solved
 
 
 def _hold_reactive_power() -> None:

@@ -25,13 +25,6 @@ BUILD_S = 180.0
 _TRIAL_S, _TRIAL_S_PER_NODE = 10.0, 2e-4
 _REMEMBERED_BUSES = 200_000  # over all the flows that are kept: some 50 MB
 
-# Opening one makes its island diverge, and disabling it can renumber the nodes.
-_STOPPED = {
-    "generator": "model=1 kw=0 kvar=0",
-    "pvsystem": "irradiance=0 kvar=0",
-    "storage": "state=idling %idlingkw=0 kvar=0",
-}
-
 
 class Session:
     """The circuit, built in a child process, with the way to and from its equivalent."""
@@ -114,24 +107,26 @@ class Session:
                     tap = survey.solved.taps[name] + moved * ranges[name].step
                     taps[name] = min(max(tap, ranges[name].lowest), ranges[name].highest)
                 if not (branch in operating.regulating or ranges[name].is_reversible):
-                    commands.append(f'edit "regcontrol.{name}" maxtapchange=0')
-        return Job(commands, (numbers, kva), (), taps, {})
+                    commands.append(_held_still(name))
+        return Job(commands, (numbers, kva), taps=taps)
 
     @cached_property
     def _open(self) -> frozenset[int]:
         spans, is_open = self.layout.spans, self.layout.tracing.is_open
         return frozenset(at for at, span in enumerate(spans) if is_open(span.elements[0]))
 
-    def _tripped(self, trial: Trial) -> list[str]:
-        """Generation without a supply stops. OpenDSS would try to solve its island."""
-        if not (infeeds := self.equivalent.powers.infeeds):
-            return []
+    def _without_supply(self, trial: Trial) -> tuple[list[str], list[str]]:
+        """The generation and the regulators that stop. OpenDSS would run them in their islands."""
+        infeeds, regulators = self.equivalent.powers.infeeds, self._readout.regulators
+        if not (infeeds or regulators):
+            return [], []
         wiring = self.equivalent.wiring
         cuts = [BOTH_ENDS * (at in trial.open_branches) for at in range(len(wiring.from_bus))]
-        trees = wiring.trace(wiring.heads, cuts)
-        dead = sorted(set(infeeds).difference(*(tree.via for tree in trees)))
-        kinds = ((name, name.partition(".")[0]) for bus in dead for name in infeeds[bus])
-        return [f'edit "{name}" {_STOPPED[kind]}' for name, kind in kinds if kind in _STOPPED]
+        live = set[int]().union(*(tree.via for tree in wiring.trace(wiring.heads, cuts)))
+        return (
+            [name for bus in infeeds if bus not in live for name in infeeds[bus]],
+            [name for b in regulators if wiring.to_bus[b] not in live for name in regulators[b]],
+        )
 
     def _job(self, trial: Trial, changes: Job) -> Job:
         moves = [
@@ -141,12 +136,18 @@ class Session:
             for stays_open in [() if at in self._open else element.open]
             for conductors in [[c for c in range(element.phases) if c not in stays_open]]
         ]
-        job = changes._replace(moves=moves, commands=[*changes.commands, *self._tripped(trial)])
+        disabled, idle = self._without_supply(trial)
+        commands = [*changes.commands, *map(_held_still, idle)]
+        job = changes._replace(moves=moves, commands=commands, disabled=disabled)
         if trial.standing:
             taps, capacitors = cast(tuple[Any, Any], trial.standing.positions)
             commands = [*job.commands, "set controlmode=off"]
             return job._replace(commands=commands, taps=taps, capacitors=capacitors)
         return job
+
+
+def _held_still(regulator: str) -> str:
+    return f'edit "regcontrol.{regulator}" maxtapchange=0'
 
 
 def _digest(operating: Operating) -> bytes:

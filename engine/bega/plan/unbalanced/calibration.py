@@ -21,6 +21,40 @@ def for_the_search(network: Network, open: Set[str], limits: Limits) -> Network:
     return calibrated(State(network, open, plain(limits)))
 
 
+def tightened(
+    searched: Network, sound: Set[str], network: Network, failing: Set[str], limits: Limits
+) -> Network:
+    """`searched`, whose limits were set in the state `sound`, corrected by one that breaks them.
+
+    Each limit that is broken moves to where the real margin runs out, on the way between the two.
+    """
+    try:
+        was, allowed = _strains(searched, sound, limits)
+        now, bound = _strains(for_the_search(network, failing, limits), failing, limits)
+    except NotConvergedError:
+        return searched
+    at = np.flatnonzero((now > bound) & (now > was) & (was < allowed))
+    margin, excess = (allowed - was)[at], (now - bound)[at]
+    allowed[at] = np.fmin(allowed[at], was[at] + (now - was)[at] * margin / (margin + excess))
+    low_pu, high_pu, max_a = np.split(allowed, len(searched.buses) * np.array([1, 2]))
+    branches = tuple(
+        replace(branch, max_a=most_a) if most_a < (branch.max_a or 0) else branch
+        for branch, most_a in zip(searched.branches, max_a.tolist(), strict=True)
+    )
+    limited = searched.with_buses(v_min_pu=(-low_pu).tolist(), v_max_pu=high_pu.tolist())
+    return replace(limited, branches=branches)
+
+
+def _strains(network: Network, open: Set[str], limits: Limits) -> tuple[Floats, Floats]:
+    """The equivalent's figures and their limits, signed so that more is worse. Dead buses: NaN."""
+    flow, share = power_flow(network, open), limits.max_loading_pct / 100
+    v_pu = np.where(flow.supplied, flow.v_pu, np.nan)
+    low_pu, high_pu = np.array([limits.band_pu(bus) for bus in network.buses]).T
+    max_a = np.array([branch.max_a or np.inf for branch in network.branches])
+    figures = np.concatenate((-v_pu, v_pu, flow.current_from_a / share))
+    return figures, np.concatenate((-low_pu, high_pu, max_a))
+
+
 def plain(limits: Limits) -> Limits:
     """Without any tolerance of present violations."""
     values = {field.name: getattr(limits, field.name) for field in fields(Limits)}
