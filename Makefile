@@ -11,7 +11,7 @@ demo: $(VENV)/.installed
 LONG := $(addprefix tests/daemon/web/console/,test_trust.py test_effort.py test_large_network.py) \
 	tests/end_to_end/test_ieee16.py tests/end_to_end/test_ieee69.py \
 	tests/daemon/feeds/test_restart.py tests/config/test_examples.py \
-	tests/end_to_end/test_manual_live.py
+	tests/end_to_end/test_manual_live.py tests/end_to_end/test_unbalanced.py
 
 test: compiled
 	$(BIN)/pytest -n 3 --dist loadfile $(addprefix --ignore=,$(LONG)) $(ARGS)

@@ -15,6 +15,7 @@ from bega_daemon.site.loading import load_site
 from bega_daemon.site.site_file import SiteFile
 from bega_daemon.web.tokens import new_token
 from bega_simulator.simulator import Options, simulate
+from tests.adapters.networks.opendss.scripts import require_opendss
 from tests.daemon.web.certificate import make_https_files
 from tests.support import free_port, until
 
@@ -33,6 +34,8 @@ async def test_an_example_gives_the_known_optimum(path, tmp_path, monkeypatch):
     trust, token = make_https_files(tmp_path), new_token("desk", "operator")
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
     written = SiteFile(path).settings()
+    if name.endswith(".dss"):
+        require_opendss()
     network = read_network(ROOT / name if "/" in name else name)
 
     async with simulate(load_profile("steady", network), tmp_path / "field", options) as field:
@@ -63,6 +66,8 @@ async def test_an_example_gives_the_known_optimum(path, tmp_path, monkeypatch):
         assert advisory["steps"][0]["max_fault_ka"] == pytest.approx(12.72, abs=0.01)
         assert any("15.13 kA at bus North" in note["text"] for note in advisory["notes"])
         assert advisory["not_checked"] == ["earth faults", "relay grading", "phase unbalance"]
+    elif path.parent.name == "unbalanced":
+        assert advisory["after"]["loss_kw"] == pytest.approx(66.3, abs=0.2)
     else:
         assert advisory["after"]["loss_kw"] == pytest.approx(466.127, abs=0.05)
     assert advisory["data"]["bad_points"] == 0

@@ -145,6 +145,7 @@ class PhaseLoads:
         total_kva = allocation.load_kva.sum()
         per_kw = total_kva / total_kva.real if total_kva.real > 0 else 1.0
         slope = (per_kw * np.exp(-1j * np.angle(own_kva))).real
+        slope[own_size_kva < _IDLE_SHARE * size_kva] = 1  # the angle of next to nothing is no guide
         by_size_kw = (size_kva - own_size_kva) / np.copysign(
             np.maximum(abs(slope), _TELLING), slope
         )
@@ -159,13 +160,16 @@ class PhaseLoads:
         own_kw = error_kw.copy()
         np.subtract.at(own_kw, self._parents[1:], np.nan_to_num(error_kw[1:]))
         own_kw[UNMETERED] = error_kw[UNMETERED] = np.nan
-        self._error_kw = _without_total(error_kw, self._size_kva)
-        self._own_error_kw = _without_total(own_kw, self._by_zone(load_kw))
+        is_fixed = self._by_zone(load_kw * ~allocation.loads.p_measured[:, None]).sum(axis=1) == 0
+        is_fixed[self._zone[np.isin(branch, list(self._meters.branch("p_kw")))]] = True
+        self._error_kw = _without_total(error_kw, self._size_kva, is_fixed)
+        self._own_error_kw = _without_total(own_kw, self._by_zone(load_kw), is_fixed)
 
     def _divide(self, free_kw: Floats, has_total: np.ndarray) -> None:
         """Scale the phases to their targets, and the metered buses back to theirs, in turn."""
         now_kw, totals_kw = self._by_zone(free_kw), free_kw.sum(axis=1)
         target_kw = (now_kw + self._step_kw).clip(*(now_kw * factor for factor in _FACTORS))
+        target_kw *= _ratio(now_kw.sum(axis=1), target_kw.sum(axis=1))[:, None]
         fitted_kw = free_kw.copy()
         for _ in range(_FITTING_PASSES if has_total[totals_kw > 0].any() else 1):
             fitted_kw *= _ratio(target_kw, self._by_zone(fitted_kw))[self._zone_of]
@@ -198,10 +202,11 @@ def _turns_deg(layout: Layout) -> Floats:
     return np.array(turns_deg)
 
 
-def _without_total(error_kw: Floats, weights: Floats) -> Floats:
-    """Errors that add up to none. Phases that are not read give way to those that are."""
+def _without_total(error_kw: Floats, weights: Floats, is_fixed: np.ndarray) -> Floats:
+    """Errors that add up to none. Where other meters fix the total, the unread phases give way."""
     is_unread = np.isnan(error_kw) & (weights > 0)
-    giving = weights * np.where(is_unread.any(axis=1, keepdims=True), is_unread, True)
+    gives_way = (is_fixed & is_unread.any(axis=1))[:, None]
+    giving = weights * np.where(gives_way, is_unread, ~is_unread)
     known_kw = np.nan_to_num(error_kw)
     totals = giving.sum(axis=1, keepdims=True)
     shares = np.divide(giving, totals, out=np.full_like(giving, 1 / 3), where=totals > 0)
