@@ -94,8 +94,8 @@ def _cause(
             transformer = network.label("branch", nearest.backfed)
             return "backfeed", f"{pickup} would feed back through transformer {transformer}.", None
         if nearest.too_few_phases:
-            branch = network.label("branch", nearest.too_few_phases)
-            return "phases", f"{pickup} would take a phase that branch {branch} lacks.", None
+            narrow = network.label("branch", nearest.too_few_phases)
+            return "phases", f"{pickup} would take a phase that branch {narrow} lacks.", None
         if nearest.share:
             return "limit", f"{pickup} would leave the power flow without a solution.", None
         if outcome.failure or rules.max_operations is None:

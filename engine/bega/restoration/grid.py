@@ -108,7 +108,7 @@ class SwitchedGrid:
         self.forest = new_forest(len(grid.nodes), len(grid.edges), grid.hubs)
         self._bar_backfeeds(wiring, looped)
         for edge, branch in enumerate(circuit.edge_branch.tolist() if self._short_of else ()):
-            if len(short := self._short_of.get(branch, ())) == 1 and branch not in looped:
+            if len(short := [*self._short_of.get(branch, ())]) == 1 and branch not in looped:
                 self.forest.uphill[edge] = circuit.vertex_node[short[0]]
         self._zones = self.forest.zones[:-1]
         self._base: Edges = frozenset()
