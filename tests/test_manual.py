@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import bega as engine
 from bega_daemon.cli import app
+from tests.adapters.networks.opendss.scripts import require_opendss
 from tests.manual import LIVE_PAGES, PAGES, ROOT, blocks, examples, is_shown, page, write_files
 
 COMMANDS = typer.main.get_command(app).commands
@@ -38,6 +39,8 @@ def test_the_index_lists_every_page():
 @pytest.mark.parametrize("path", QUICK, ids=relative)
 def test_commands_print_what_is_shown(path, tmp_path, monkeypatch):
     text = path.read_text(encoding="utf-8")
+    if ".dss" in text:
+        require_opendss()
     write_files(text, tmp_path)
     (tmp_path / "config").symlink_to(ROOT / "config")
     monkeypatch.chdir(tmp_path)
