@@ -2,76 +2,88 @@
 
 import math
 
-from bega.kernels.jit import inlined, inner
+from bega.kernels.jit import inner
 from bega.kernels.layout import Grid, Record, Records
-from bega.kernels.margins import DOUBT, HALT, SKIP, SOLVE, estimate, prepare_loop, screen, seems_out
+from bega.kernels.margins import HALT, SKIP, SOLVE, estimate, prepare_loop, screen, seems_out
 from bega.kernels.sweep import NOT_CONVERGED, scaled, squared
-from bega.kernels.tree import Tree, evaluate, exchange_for, loop_edge, trace
-from bega.kernels.trial import COST_NOISE, Memo, below, better, mark_checked, move, touch_loop
+from bega.kernels.tree import HOLD, SCORE, Tree, evaluate, loop_edge, trace
+from bega.kernels.trial import COST_NOISE, Memo, below, better, is_due, mark_checked, move
 
 _MAX_PASSES = 40
 # Keeps the cost of a child from growing with the network. At 12, good children are cut short.
-_REACH_ZONES = 32
+_REACH_FEEDERS = 32
 # One descent must not overrun a deadline by much. Later children carry on where it stopped.
 _CAREFUL_WORK = 2_000_000
 _QUICK_WORK = 30_000_000
+_DOUBT = 0.03  # the share of its scale by which the weights misjudge an exchange
+_SMALL_GAIN = 0.25  # of what a child is behind
+_GAINS_TO_COME = 2  # at most, as a multiple of the last pass's
 
 
-@inlined
-def price(edges: Records, tree: Tree, slot: int) -> None:
-    """Trace a slot's loop, and estimate the change in cost of opening each edge on it.
+@inner
+def price(edges: Records, tree: Tree, slot: int) -> float:
+    """Trace a slot's loop, and estimate the change in cost of opening each edge. Gives the least.
 
     With the loop's resistance R and D = sum of r I round it, opening the edge that carries I
     changes the loss by R |I|² - 2 Re(conj(I) D), if loads keep their currents. Over several
     load cases the change is the weighted sum.
     """
     trace(edges, tree, slot)
-    places, loop, lengths = tree.places, tree.loop, tree.tally[0]["lengths"]
-    tie, last = tree.ties[slot], len(tree.currents) - 1
+    genes, loop, lengths = tree.genes, tree.loop, tree.tally[0]["lengths"]
+    tie, last, least = genes[tree.ties[slot]], len(tree.currents) - 1, math.inf
     tree.tally[0]["work"] += last * (lengths[0] + lengths[1])
     for case in range(last, -1, -1):
         weight = tree.carried.cases[case]["weight"]
         if weight == 0 and case < last:
             continue
-        resistance, drop = edges[tie]["z"].real, 0j
+        currents, resistance, drop = tree.currents[case], tie["weight"], 0j
         for side in range(2):
             for at in range(lengths[side]):
-                node = loop[side, at]["node"]
-                r = edges[places[node]["edge"]]["z"].real
-                resistance, drop = resistance + r, drop + scaled(r, tree.currents[case, node])
+                r = genes[loop[side, at]["edge"]]["weight"]
+                resistance += r
+                drop += scaled(r, currents[loop[side, at]["node"]])
             drop = -drop
-        resistance, drop = weight * resistance, scaled(weight, drop)
+        resistance, drop = weight * resistance, scaled(2 * weight, drop)
+        least, tie_cost = math.inf, tie["open_cost"]
         for side in range(2):
             for at in range(lengths[side]):
                 entry = loop[side, at]
-                current = tree.currents[case, entry["node"]]
+                current = currents[entry["node"]]
                 scale = resistance * squared(current)
-                change = scale - 2 * (current.real * drop.real + current.imag * drop.imag)
+                rise = scale - (current.real * drop.real + current.imag * drop.imag)
                 if case < last:
-                    entry["scale"] += scale
-                    entry["change"] += change
+                    scale, rise = scale + entry["scale"], rise + entry["rise"]
                 else:
-                    gene = tree.genes[places[entry["node"]]["edge"]]
-                    change += gene["open_cost"] - tree.genes[tie]["open_cost"]
-                    entry["scale"], entry["change"] = scale, change if gene["movable"] else math.inf
+                    gene = genes[entry["edge"]]
+                    rise += gene["open_cost"] - tie_cost if gene["movable"] else math.inf
+                entry["scale"], entry["rise"], entry["change"] = scale, rise, rise
+                least = rise if rise < least else least
             drop = -drop
+    return least
 
 
-@inlined
-def _price_limits(grid: Grid, tree: Tree, memo: Memo, slot: int) -> None:
-    """Add to the priced loop the penalty for what each exchange would violate or relieve."""
+@inner
+def _price_limits(grid: Grid, tree: Tree, memo: Memo, slot: int, may_pay: bool) -> bool:
+    """Add to the priced loop the penalty for what each exchange would violate or relieve.
+
+    Says whether any can pay.
+    """
     penalty = memo.trial[0]["penalty"]
     first, second = tree.tally[0]["zones"][0], tree.tally[0]["zones"][1]
-    may_pay = _cheapest(tree, slot, _room(tree))[0] < -COST_NOISE
     if not (may_pay or seems_out(grid, tree, memo, first) or seems_out(grid, tree, memo, second)):
-        return
+        return False
     prepare_loop(grid, tree, memo, slot)
-    relief = penalty * estimate(tree, memo, 0, -1, 0.0)
+    relief, best = penalty * estimate(tree, memo, 0, -1, 0.0), 0.0
     for side in range(2):
         for at in range(tree.tally[0]["lengths"][side]):
             entry = tree.loop[side, at]
-            if entry["change"] < relief:  # or else it cannot pay
+            if entry["rise"] - relief < best:  # or else it cannot be the best
                 entry["change"] += penalty * estimate(tree, memo, side, at, 0.0) - relief
+                if _closings(tree, slot, entry["edge"]) <= _room(tree):
+                    best = min(best, entry["change"])
+            else:
+                entry["change"] = math.inf
+    return best < 0
 
 
 @inner
@@ -80,7 +92,7 @@ def _closings(tree: Tree, slot: int, edge: int) -> int:
     return int(tree.genes[tree.ties[slot]]["closing"] - tree.genes[edge]["closing"])
 
 
-@inlined
+@inner
 def _cheapest(tree: Tree, slot: int, room: int) -> tuple[float, int, int]:
     """The best priced exchange that adds at most `room` closings: its change, side, position."""
     best, best_side, best_at = math.inf, 0, 0
@@ -98,48 +110,55 @@ def _room(tree: Tree) -> int:
 
 
 @inner
-def _is_due(tree: Tree, memo: Memo, slot: int) -> bool:
-    """Whether the slot's loop may have changed since it was last checked."""
-    note = memo.slots[slot]
-    changed = max(tree.zones[note["zones"][0]]["changed"], tree.zones[note["zones"][1]]["changed"])
-    return bool(note["checked"] < changed)
+def _is_in_reach(tree: Tree, memo: Memo) -> bool:
+    """Whether an exchange on the traced loop keeps the trial within its reach."""
+    trial, tally = memo.trial[0], tree.tally[0]
+    joined = min(tree.marks[tally["heads"][0]]["joined"], tree.marks[tally["heads"][1]]["joined"])
+    is_whole = trial["ties"] == len(tree.ties)
+    return bool(trial["feeders"] < _REACH_FEEDERS or joined == tally["trial"] or is_whole)
 
 
 @inner
-def _is_in_reach(tree: Tree, memo: Memo) -> bool:
-    """Whether an exchange on the traced loop keeps the trial within its reach."""
-    trial, hubs = memo.trial[0], tree.tally[0]["zones"]
-    joined = min(memo.zone_notes[hubs[0]]["joined"], memo.zone_notes[hubs[1]]["joined"])
-    return bool(trial["zones"] < _REACH_ZONES or joined == trial["number"])
+def _behind(memo: Memo) -> float:
+    """By how much the child surely costs more than the queen."""
+    trial = memo.trial[0]
+    return float(trial["rise"] + trial["fined"] - trial["doubt"])
 
 
-@inlined
-def _improve_quickly(grid: Grid, tree: Tree, memo: Memo, slot: int) -> bool:
-    if memo.trial[0]["penalty"] > 0:
-        _price_limits(grid, tree, memo, slot)
+@inner
+def _improve_quickly(grid: Grid, tree: Tree, memo: Memo, slot: int, may_pay: bool) -> float:
+    """Make the priced loop's best exchange, if it pays. Gives the gain, or -1 if it is put off."""
+    trial = memo.trial[0]
+    if trial["penalty"] > 0:
+        may_pay = _price_limits(grid, tree, memo, slot, may_pay)
+    if not may_pay:
+        return 0.0
     change, side, at = _cheapest(tree, slot, _room(tree))
     # The queen's own ties were placed by AC flows. To move them on a doubtful estimate would
     # spread every trial across the network.
-    trusted = tree.ties[slot] == memo.slots[slot]["edge"] and memo.trial[0]["number"] > 1
-    if change >= -COST_NOISE - trusted * DOUBT * tree.loop[side, at]["scale"]:
-        return False
+    trusted = tree.ties[slot] == memo.slots[slot]["edge"] and tree.tally[0]["trial"] > 1
+    if change >= -COST_NOISE - trusted * _DOUBT * tree.loop[side, at]["scale"]:
+        return 0.0
+    # While the child is far behind, small gains can wait: most such children are never wanted.
+    if -change < _SMALL_GAIN * _behind(memo):
+        return -1.0
     move(grid, tree, memo, slot, side, at)
-    return True
+    return -change
 
 
 @inner
-def _loop_score(grid: Grid, tree: Tree, keep: bool) -> tuple[float, float]:
+def _loop_score(grid: Grid, tree: Tree, leave: int) -> tuple[float, float]:
     """The violation and loss of the zones of the traced loop, by AC power flow."""
     hubs = tree.tally[0]["zones"]
     violation = loss = 0.0
     for side in range(1 + (hubs[0] != hubs[1])):
-        zone_violation, zone_loss = evaluate(grid, tree, hubs[side], keep)
+        zone_violation, zone_loss = evaluate(grid, tree, hubs[side], leave)
         violation, loss = violation + zone_violation, loss + zone_loss
     return violation, loss
 
 
 @inner
-def _unpriced(edge: Record) -> float:
+def unpriced(edge: Record) -> float:
     """About the most that the shunts which go out with an edge can change the loss by."""
     return float(3 * edge["half_y"].real + 0.2 * abs(edge["half_y"].imag))
 
@@ -148,13 +167,13 @@ def _unpriced(edge: Record) -> float:
 def _improve_carefully(grid: Grid, tree: Tree, memo: Memo, slot: int) -> bool:
     """Walk the open point outwards each way, until the limits push back."""
     tally, tie, room = tree.tally[0], tree.ties[slot], _room(tree)
-    hubs, penalty = tally["zones"], memo.trial[0]["penalty"]
+    hubs, heads, penalty = tally["zones"], tally["heads"], memo.trial[0]["penalty"]
     best_violation = best_cost = 0.0
     for side in range(1 + (hubs[0] != hubs[1])):
         best_violation += tree.zones[hubs[side]]["violation"]
         best_cost += tree.zones[hubs[side]]["loss"]
     violated, best_side, best_at = best_violation > 0, -1, 0
-    tight = violated or memo.zone_notes[hubs[0]]["tight"] or memo.zone_notes[hubs[1]]["tight"]
+    tight = violated or tree.marks[heads[0]]["tight"] or tree.marks[heads[1]]["tight"]
     screened = tight and memo.trial[0]["screened"] and best_violation < NOT_CONVERGED
     memo.trial[0]["estimate"] = -1.0
     for side in range(2):
@@ -162,8 +181,8 @@ def _improve_carefully(grid: Grid, tree: Tree, memo: Memo, slot: int) -> bool:
             entry, edge = tree.loop[side, at], loop_edge(tree, side, at)
             if entry["change"] == math.inf or _closings(tree, slot, edge) > room:
                 continue
-            unpriced = _unpriced(grid.edges[edge]) + _unpriced(grid.edges[tie])
-            least_rise = entry["change"] - DOUBT * entry["scale"] - unpriced
+            shunts = unpriced(grid.edges[edge]) + unpriced(grid.edges[tie])
+            least_rise = entry["change"] - _DOUBT * entry["scale"] - shunts
             if not violated and least_rise >= 0:
                 continue
             outlook = screen(grid, tree, memo, slot, side, at, least_rise) if screened else SOLVE
@@ -173,7 +192,7 @@ def _improve_carefully(grid: Grid, tree: Tree, memo: Memo, slot: int) -> bool:
                 continue
             # A flow reads only the edges' states, so the tree can stay as it is.
             _swap_states(grid.edges, tie, edge)
-            violation, cost = _loop_score(grid, tree, False)
+            violation, cost = _loop_score(grid, tree, SCORE)
             _swap_states(grid.edges, tie, edge)
             tally["evaluations"] += 1
             cost += tree.genes[edge]["open_cost"] - tree.genes[tie]["open_cost"]
@@ -190,7 +209,7 @@ def _improve_carefully(grid: Grid, tree: Tree, memo: Memo, slot: int) -> bool:
     if best_side < 0:
         return False
     move(grid, tree, memo, slot, best_side, best_at)
-    _loop_score(grid, tree, True)
+    _loop_score(grid, tree, HOLD)
     return True
 
 
@@ -200,31 +219,53 @@ def _swap_states(edges: Records, first: int, second: int) -> None:
 
 
 @inner
-def descend(grid: Grid, tree: Tree, memo: Memo, careful: bool) -> None:
-    """Exchange on the trial's loops until none improves.
+def _reckon_fine(grid: Grid, tree: Tree, memo: Memo) -> None:
+    """Estimate how much more the child is fined than the queen."""
+    trial, more = memo.trial[0], 0.0
+    for at in range(trial["zones"]):
+        saved = memo.saved_zones[at]
+        more += seems_out(grid, tree, memo, saved["hub"]) - saved["violation"]
+    trial["fined"] = more * trial["fine"]
+
+
+@inner
+def descend(grid: Grid, tree: Tree, memo: Memo, careful: bool) -> bool:
+    """Exchange on the trial's loops until none improves. False if the child is given up.
 
     The quick way leaves the zones' scores out of date, and heeds limits only under a penalty. The
     careful way needs them settled, and keeps them so.
     """
-    trial = memo.trial[0]
-    stop = tree.tally[0]["work"] + (_CAREFUL_WORK if careful else _QUICK_WORK)
+    trial, tally = memo.trial[0], tree.tally[0]
+    stop = tally["work"] + (_CAREFUL_WORK if careful else _QUICK_WORK)
     for _ in range(_MAX_PASSES):
-        improved, at = False, trial["ties"]
+        gain, at = 0.0, trial["ties"]
         # Latest first: the loops next to a change get to adapt before it can be taken back.
-        while at > 0 and tree.tally[0]["work"] < stop:
+        while at > 0 and tally["work"] < stop:
             at -= 1
             slot = memo.joined_slots[at]
-            if not _is_due(tree, memo, slot):
+            if not is_due(tree, memo, slot):
                 continue
-            price(grid.edges, tree, slot)
+            may_pay = price(grid.edges, tree, slot) < -COST_NOISE
+            gained = 0.0
             if _is_in_reach(tree, memo):
                 if careful:
-                    improved |= _improve_carefully(grid, tree, memo, slot)
+                    gained = _improve_carefully(grid, tree, memo, slot)
                 else:
-                    improved |= _improve_quickly(grid, tree, memo, slot)
-            mark_checked(tree, memo, slot)
-        if not improved:
-            return
+                    gained = _improve_quickly(grid, tree, memo, slot, may_pay)
+            if gained >= 0:
+                gain += gained
+                mark_checked(tree, memo, slot)
+            is_queen = tally["fingerprint"] == trial["fingerprint"]
+            if is_queen and gain > 0 and trial["doubt"] < math.inf:
+                return False
+        if not careful and trial["fine"] > 0:
+            _reckon_fine(grid, tree, memo)
+        if gain == 0:
+            break
+        # Each pass gains a fraction of the one before, so most children are soon seen to lose.
+        if not careful and _behind(memo) > _GAINS_TO_COME * gain:
+            return False
+    return True
 
 
 @inner
@@ -233,7 +274,7 @@ def exchange_best(grid: Grid, tree: Tree, memo: Memo, room: int, at_random: bool
 
     With room to spare it must pay. With `room` -1 it is made at any price, or `at_random`.
     """
-    best, best_slot, best_edge = math.inf if room < 0 else -COST_NOISE, -1, 0
+    best, best_slot, best_side, best_at = math.inf if room < 0 else -COST_NOISE, -1, 0, 0
     for slot in range(len(tree.ties)):
         if room < 0 and tree.genes[tree.ties[slot]]["closing"]:
             continue
@@ -242,10 +283,9 @@ def exchange_best(grid: Grid, tree: Tree, memo: Memo, room: int, at_random: bool
         if at_random and change < math.inf:
             change = float(below(memo.trial, 1 << 20))
         if change < best:
-            best, best_slot, best_edge = change, slot, loop_edge(tree, side, at)
+            best, best_slot, best_side, best_at = change, slot, side, at
     if best_slot < 0:
         return False
-    trace(grid.edges, tree, best_slot)
-    touch_loop(grid, tree, memo)
-    exchange_for(grid.edges, tree, best_slot, best_edge)
+    price(grid.edges, tree, best_slot)
+    move(grid, tree, memo, best_slot, best_side, best_at)
     return True

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bega.kernels.jit import entry, inner
 from bega.kernels.layout import Grid, Indices, Records, record
 from bega.kernels.sweep import NOT_CONVERGED, gather, squared
-from bega.kernels.tree import CALL_WORK, Tree, evaluate, exchange_for, loop_edge, trace
+from bega.kernels.tree import CALL_WORK, SCORE, Tree, evaluate, exchange_for, loop_edge, trace
 from bega.kernels.trial import better
 
 FRAME = record(slot="i4", first="i4", next="i4", end="i4")  # `first` to `end` index the stack
@@ -133,7 +133,7 @@ def _score(grid: Grid, tree: Tree, cursor: Cursor, exact: bool) -> tuple[float, 
         if bound["dated"] != tree.zones[hub]["changed"] or (exact and not bound["exact"]):
             bound["dated"], bound["exact"] = tree.zones[hub]["changed"], exact
             if exact:
-                bound["violation"], bound["loss"] = evaluate(grid, tree, hub, False)
+                bound["violation"], bound["loss"] = evaluate(grid, tree, hub, SCORE)
             else:
                 bound["violation"], bound["loss"], size = _bound(grid, hub)
                 tree.tally[0]["work"] += 3 * size

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bega.kernels.descent import exchange_best
+from bega.kernels.descent import exchange_best, price
 from bega.kernels.jit import entry, inner
 from bega.kernels.layout import Grid, Indices, Records, record
 from bega.kernels.refinement import refine
@@ -13,21 +13,25 @@ from bega.kernels.trial import (
     begin,
     below,
     better,
-    keep,
+    crown,
+    list_ties,
     move,
     scores,
+    solve_changed,
     touch,
-    touch_loop,
     undo,
 )
 
+CROSS, GRAFT, ADOPT, ADOPT_CAREFULLY = range(4)
+"""How a child is made. It takes the drone's genes for a few loops; or for all those of a region
+in which the two differ; or it is the drone itself, refined, and that perhaps without a quick
+descent, which could lead it out of limits."""
+
 BROOD = record(
     children="i8",  # still to breed
-    whole="?",  # the one child is the drone itself, refined
-    careful="?",  # and that without a quick descent, which could lead it out of limits
+    way="i8",
     patience="i8",  # a slot rests after this many children in vain
     next_slot="i8",
-    resting="?",  # every slot rests: the search has converged
     # How far the brood's best loser is behind the queen that it met.
     violation="f8",
     cost="f8",
@@ -35,7 +39,8 @@ BROOD = record(
 
 Flags = NDArray[np.bool_]
 
-_FEW_NODES = 200
+_FEW_NODES = 160
+_DOUBT = 0.002  # of what crossing cost a child: the error left once its descent has won that back
 _GAIN_THAT_COUNTS = 1e-9
 
 
@@ -50,7 +55,7 @@ def _inherit(grid: Grid, tree: Tree, memo: Memo, slot: int, drone: Flags) -> boo
 @inner
 def _open_one(grid: Grid, tree: Tree, memo: Memo, slot: int, among: Flags) -> bool:
     """Move a slot's open point to a random one of the flagged edges on its loop."""
-    trace(grid.edges, tree, slot)
+    price(grid.edges, tree, slot)
     count, chosen_side, chosen_at = 0, 0, 0
     for side in range(2):
         for at in range(tree.tally[0]["lengths"][side]):
@@ -77,7 +82,7 @@ def _cross_over(
     A stretch is short as a rule, because two good configurations share most of their genes.
     """
     trace(grid.edges, tree, slot)
-    touch_loop(grid, tree, memo)
+    touch(tree, memo, slot)
     if not _inherit(grid, tree, memo, slot, drone):
         _open_one(grid, tree, memo, slot, movable)
     for _ in range(below(memo.trial, 2 << below(memo.trial, 4))):
@@ -87,12 +92,25 @@ def _cross_over(
 
 
 @inner
-def _is_tight(memo: Memo) -> bool:
-    for at in range(memo.trial[0]["zones"]):
-        saved = memo.saved_zones[at]
-        if saved["violation"] > 0 or memo.zone_notes[saved["hub"]]["tight"]:
-            return True
-    return False
+def _choose_descent(grid: Grid, tree: Tree, memo: Memo) -> bool:
+    """Set a crossed child's penalty and doubt. Says whether it is to descend quickly."""
+    trial, violated = memo.trial[0], False
+    for at in range(trial["zones"]):
+        violated |= memo.saved_zones[at]["violation"] > 0
+    # Some children do without estimates, lest these hide a state for good. On large feeders that
+    # costs too much, and one edge's shunts matter less.
+    is_small = len(grid.nodes) <= _FEW_NODES
+    quick = trial["screened"] = below(memo.trial, 16) > 0 or not is_small
+    if trial["tight"] or violated:
+        # Good states lie on the limits, and are often best reached from just outside. No one
+        # penalty suits every limit, so each child draws its own.
+        trial["penalty"] = 0.1 * (1 << below(memo.trial, 12)) * memo.saved_zones[0]["loss"]
+        quick = below(memo.trial, 16) > 0 or not is_small
+    if trial["fine"] > 0:
+        trial["penalty"], quick, violated = trial["fine"], True, False
+    if quick and trial["screened"] and not violated:
+        trial["doubt"] = _DOUBT * abs(trial["rise"])
+    return bool(quick)
 
 
 @inner
@@ -100,10 +118,9 @@ def _judge(grid: Grid, tree: Tree, memo: Memo, brood: Records, runner_up: Indice
     """Crown the child, or go back to the queen."""
     violation, cost, was_violation, was_cost = scores(tree, memo)
     if better(violation, cost, was_violation, was_cost):
-        if better(violation, cost + _GAIN_THAT_COUNTS, was_violation, was_cost):
-            for at in range(memo.trial[0]["ties"]):
-                memo.slots[memo.joined_slots[at]]["idle"] = 0
-        keep(tree, memo)
+        crown(
+            grid, tree, memo, better(violation, cost + _GAIN_THAT_COUNTS, was_violation, was_cost)
+        )
         return
     behind = max(violation - was_violation, 0.0)
     distinct = behind > 0 or cost > was_cost + _GAIN_THAT_COUNTS
@@ -129,14 +146,34 @@ def _next_slot(memo: Memo, brood: Records) -> int:
 def _take_whole(grid: Grid, tree: Tree, memo: Memo, drone: Flags, quick: bool) -> None:
     """Become the drone, then spend any operations left under the cap where they gain most."""
     tally = tree.tally[0]
-    for hub in range(grid.hubs):
-        touch(grid, tree, memo, hub)
+    for slot in range(len(tree.ties)):
+        trace(grid.edges, tree, slot)
+        touch(tree, memo, slot)
     for slot in range(len(tree.ties)):
         _inherit(grid, tree, memo, slot, drone)
     if quick and tally["max_closings"] < len(tree.ties):
         for _ in range(tally["max_closings"] - tally["closings"]):
             if not exchange_best(grid, tree, memo, 1, False):
                 break
+
+
+@inner
+def _graft(grid: Grid, tree: Tree, memo: Memo, slot: int, drone: Flags) -> bool:
+    """Take the drone's genes from a slot on, until the feeders touched are just as the drone's.
+
+    They need no refining then. False beyond the cap.
+    """
+    _inherit(grid, tree, memo, slot, drone)
+    at = 0
+    while at < memo.trial[0]["ties"]:
+        _inherit(grid, tree, memo, memo.joined_slots[at], drone)
+        at += 1
+    tally = tree.tally[0]
+    tally["evaluations"] += 1
+    if tally["closings"] > tally["max_closings"]:
+        return False
+    solve_changed(grid, tree, memo, tally["clock"])
+    return True
 
 
 @entry
@@ -150,30 +187,30 @@ def mate(
     runner_up: Indices,
 ) -> None:
     """Breed some of a brood from the queen and a drone, given by its open edges."""
-    stop, whole = tree.tally[0]["work"] + CALL_WORK, brood[0]["whole"]
-    while brood[0]["children"] > 0 and tree.tally[0]["work"] < stop:
-        slot = 0 if whole else _next_slot(memo, brood)
-        if slot < 0:
-            brood[0]["resting"], brood[0]["children"] = True, 0
-            return
+    stop, way = tree.tally[0]["work"] + CALL_WORK, brood[0]["way"]
+    before = tree.tally[0]["trial"]
+    if before == 0:
+        list_ties(grid.edges, tree, memo)
+    while brood[0]["children"] > 0 and (tree.tally[0]["work"] < stop or way == GRAFT):
         brood[0]["children"] -= 1
+        slot = _next_slot(memo, brood) if way == CROSS else brood[0]["children"]
+        if slot < 0:
+            brood[0]["children"] = 0
+            return
+        if way == GRAFT and (drone[tree.ties[slot]] or memo.slots[slot]["joined"] > before):
+            continue
         begin(tree, memo)
-        quick = not brood[0]["careful"]
-        if whole:
-            _take_whole(grid, tree, memo, drone, quick)
-        else:
+        quick = way == ADOPT
+        if way == CROSS:
             _cross_over(grid, tree, memo, slot, drone, movable)
-            # Some children do without estimates, lest these hide a state for good. On
-            # large feeders that costs too much, and one edge's shunts matter less.
-            quick = below(memo.trial, 16) > 0 or memo.trial[0]["places"] > _FEW_NODES
-            memo.trial[0]["screened"] = quick
-            if _is_tight(memo):
-                # Good states lie on the limits, and are often best reached from just outside. No
-                # one penalty suits every limit, so each child draws its own.
-                share = 0.1 * (1 << below(memo.trial, 12))
-                memo.trial[0]["penalty"] = share * memo.saved_zones[0]["loss"]
-                quick = below(memo.trial, 16) > 0
-        if refine(grid, tree, memo, quick, whole):
+            quick = _choose_descent(grid, tree, memo)
+        elif way != GRAFT:
+            _take_whole(grid, tree, memo, drone, quick)
+        if way == GRAFT:
+            is_solved = _graft(grid, tree, memo, slot, drone)
+        else:
+            is_solved = refine(grid, tree, memo, quick, way != CROSS)
+        if is_solved:
             _judge(grid, tree, memo, brood, runner_up)
         else:
             undo(grid.edges, tree, memo)

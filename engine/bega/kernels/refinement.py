@@ -1,18 +1,20 @@
 """How much refinement a child gets: cheap estimates for all, AC flows for the promising."""
 
+import math
+
 import numpy as np
 
-from bega.kernels.descent import descend, exchange_best
+from bega.kernels.descent import descend, exchange_best, unpriced
 from bega.kernels.jit import inner
 from bega.kernels.layout import Grid
-from bega.kernels.sweep import NOT_CONVERGED
+from bega.kernels.sweep import NOT_CONVERGED, squared
 from bega.kernels.tree import Tree
 from bega.kernels.trial import Memo, better, scores, solve_changed
 
-# A child within these shares of the queen's loss, or violation, is worth a careful descent.
-_NEAR = 0.002
-_NEAR_AT_LIMITS = 0.0002  # lower, as many more children end close to her
-_NEAR_VIOLATION = 0.02
+# A child this near the queen is worth a careful descent.
+_NEAR = 0.002  # of the distance between them
+_NEAR_AT_LIMITS = 0.0002  # of her loss
+_NEAR_VIOLATION = 0.02  # of her violation
 _TIGHTENINGS = 3
 _TIGHTER = 16
 
@@ -44,9 +46,9 @@ def _enforce_limits(grid: Grid, tree: Tree, memo: Memo, careful: bool) -> None:
         tally["clock"] += 1
         solved = tally["clock"]
         for at in range(trial["zones"]):
-            zone = tree.zones[memo.saved_zones[at]["hub"]]
-            if zone["violation"] > 0:
-                zone["changed"] = solved  # its loops are due for another check
+            hub = memo.saved_zones[at]["hub"]
+            if tree.zones[hub]["violation"] > 0:
+                memo.zone_notes[hub]["solved"] = solved  # its loops are due for another check
         descend(grid, tree, memo, careful)
         if not careful:
             solve_changed(grid, tree, memo, solved)
@@ -65,29 +67,68 @@ def _is_near(tree: Tree, memo: Memo) -> bool:
 
 
 @inner
+def _seems_to_lose(grid: Grid, tree: Tree, memo: Memo) -> bool:
+    """Whether the estimate is far enough behind the queen to spare the AC flows."""
+    rise = memo.trial[0]["rise"] + memo.trial[0]["fined"]
+    for at in range(memo.trial[0]["ties"]):
+        slot = memo.joined_slots[at]
+        if tree.ties[slot] != memo.slots[slot]["edge"]:
+            rise -= unpriced(grid.edges[tree.ties[slot]])
+            rise -= unpriced(grid.edges[memo.slots[slot]["edge"]])
+    return bool(rise > memo.trial[0]["doubt"])
+
+
+@inner
+def _distance(tree: Tree, memo: Memo) -> float:
+    """How far the child's currents are from the queen's, as the loss that the difference makes."""
+    total = 0.0
+    for case in range(len(tree.currents)):
+        share = tree.carried.cases[case]["weight"]
+        for at in range(tree.tally[0]["saved"] if share else 0):
+            saved = tree.saved[at]
+            moved = tree.currents[case, saved["node"]] - tree.saved_currents[case, at]
+            total += share * tree.genes[saved["edge"]]["weight"] * squared(moved)
+    return total
+
+
+@inner
+def _mark_tight(tree: Tree, memo: Memo) -> None:
+    """The feeders in which a solved child's own ties end, where their zones are outside limits."""
+    for at in range(memo.trial[0]["ties"]):
+        note = memo.slots[memo.joined_slots[at]]
+        for side in range(2 * (tree.ties[memo.joined_slots[at]] != note["edge"])):
+            if tree.zones[note["checked_zones"][side]]["violation"] > 0:
+                tree.marks[note["checked_heads"][side]]["tight"] = True
+
+
+@inner
 def refine(grid: Grid, tree: Tree, memo: Memo, quick: bool, whole: bool) -> bool:
-    """Refine a child within the cap on operations. False if it turns out to be one met before."""
-    tally = tree.tally[0]
+    """Refine a child within the cap on operations. False if it is given up, or was met before."""
+    trial, tally = memo.trial[0], tree.tally[0]
     tally["evaluations"] += 1
-    if quick:
-        descend(grid, tree, memo, False)
+    if quick and not descend(grid, tree, memo, False):
+        return False
     if tally["closings"] > tally["max_closings"]:
         while tally["closings"] > tally["max_closings"]:
             exchange_best(grid, tree, memo, -1, not quick)
-        if quick:
-            descend(grid, tree, memo, False)
-    if not (_is_new(tree, memo) or whole):
+        if quick and not descend(grid, tree, memo, False):
+            return False
+    if _seems_to_lose(grid, tree, memo) or not (_is_new(tree, memo) or whole):
         return False
+    distance = _distance(tree, memo)
+    trial["doubt"] = math.inf
     solve_changed(grid, tree, memo, -1 if whole else tally["clock"])
     violation, cost, was_violation, was_cost = scores(tree, memo)
-    promising = violation < NOT_CONVERGED and cost < was_cost * (1 + _NEAR)
+    promising = violation < NOT_CONVERGED and cost < was_cost + _NEAR * distance
     if promising and violation > 0:
-        for at in range(memo.trial[0]["zones"]):
-            hub = memo.saved_zones[at]["hub"]
-            memo.zone_notes[hub]["tight"] |= tree.zones[hub]["violation"] > 0
+        _mark_tight(tree, memo)
+    if trial["fine"] > 0:
+        if promising:
+            descend(grid, tree, memo, True)
+        return True
     if better(violation, cost, was_violation, was_cost):
-        memo.trial[0]["penalty"] = 0.0  # a mild one could lead a winner back out of limits
-    if quick and memo.trial[0]["penalty"] > 0 and was_violation < NOT_CONVERGED:
+        trial["penalty"] = 0.0  # a mild one could lead a winner back out of limits
+    if quick and trial["penalty"] > 0 and was_violation < NOT_CONVERGED:
         _enforce_limits(grid, tree, memo, False)
         deserving = _is_near(tree, memo)
     else:

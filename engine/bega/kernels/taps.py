@@ -1,4 +1,4 @@
-"""Tap changers that regulate. docs/substation.md gives their rules.
+"""Tap changers that regulate. docs/reference/substation.md gives their rules.
 
 A tap is moved by rewriting its edge. It stays where the last solution left it, so that currents
 and margins can be read off afterwards, and goes back to its start before the next.

@@ -1,40 +1,71 @@
 """A radial configuration that changes by branch exchange, and so is always radial.
 
 Each loop of the network has a *slot*, which holds the edge that is open for it: its *tie*.
+
+A zone is solved whole, but an exchange hardly affects the loops that it meets only at a busbar. So
+the way from a hub to its busbars may be marked as *trunk*. A *feeder* is what hangs from the trunk,
+or else a whole zone, and is known by its top node, its *head*.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bega.kernels.jit import entry, inlined, inner
+from bega.kernels.jit import entry, inner
 from bega.kernels.layout import LINK, OPEN, TREE, Grid, Indices, Records, record
 from bega.kernels.load_cases import LoadCases, solve_case
-from bega.kernels.sweep import gather
+from bega.kernels.sweep import NOT_CONVERGED, gather, scaled, squared
+from bega.kernels.weights import add_case, set_weights
 
-PLACE = record(mark="i8", parent="i4", edge="i4")  # a node in the tree
+PLACE = record(parent="i4", edge="i4")  # a node in the tree
+MARK = record(  # a node, as the search sees it
+    saved="i8",  # the last trial that changed it
+    hub="i4",  # of its zone, in the queen
+    trunk="?",
+    # If it is a head:
+    tight="?",  # a limit has been seen to bind in the feeder
+    changed="i8",
+    joined="i8",  # the last trial that it was part of
+    first_end="i8",  # of the queen's ties that end in it, or 0; see `SLOT`
+)
+SAVED = record(node="u4", parent="i4", edge="i4")  # a place, as the queen has it
 GENE = record(  # an edge, as the search sees it
     open_cost="f8",  # added to the loss while it is open
+    weight="f8",  # its resistance, for pricing
     key="u8",  # random; a configuration's fingerprint is the XOR over its open edges
     slot="i4",
     closing="i1",  # 1 if it is open at present, so that closing it is an operation
     movable="?",
 )
 ZONE = record(violation="f8", loss="f8", changed="i8")
-LOOP = record(change="f8", scale="f8", node="u4")  # a node on a loop, with the edge above it
+LOOP = record(  # a node on a loop, with the edge above it, and the price of opening that
+    rise="f8",  # in cost
+    change="f8",  # likewise, with any penalty
+    scale="f8",
+    node="u4",
+    edge="u4",
+)
 TALLY = record(
     open_cost="f8",
+    response="f8",  # of the loads to the voltage, as for `set_weights`
     fingerprint="u8",
     closings="i8",
     max_closings="i8",
-    clock="i8",  # counts traces and exchanges, to mark and to date things
+    clock="i8",  # counts traces and exchanges, to date things
     evaluations="i8",
     work="i8",  # roughly, nodes visited
-    # The loop traced last: the length and the zone of the side at each end of the tie.
+    trial="i8",  # its number
+    saved="i8",  # how many places it has changed
+    # The loop traced last: the length, zone and feeder of the side at each end of the tie.
     lengths="2i4",
     zones="2i4",
+    heads="2i4",
 )
+
+SCORE, HOLD, CROWN = range(3)
+"""What an evaluation leaves in the tree: nothing, what a trial can undo, or all."""
 
 CALL_WORK = 1_000_000
 """A few milliseconds, after which a kernel returns so that its caller can look at the deadline."""
@@ -52,7 +83,31 @@ class Tree(NamedTuple):
     tally: Records
     carried: LoadCases
     currents: NDArray[np.complex128]
-    """Into each node from its parent, in each load case; to enumerate, the first will do."""
+    """Into each node from its parent, in each load case; to enumerate, the first will do.
+
+    Each is in the frame of its node's voltage. A load keeps its angle to that when it is moved.
+    """
+    marks: Records
+    saved: Records
+    saved_currents: NDArray[np.complex128]
+
+
+def new_tree(grid: Grid, genes: Records, ties: Indices, carried: LoadCases, cases: int) -> Tree:
+    """For `build_tree` to fill in. It keeps the currents of so many load cases."""
+    nodes = len(grid.nodes)
+    return Tree(
+        places=np.full(2 * nodes, -1, np.int32).view(PLACE),
+        genes=genes,
+        ties=ties.copy(),
+        zones=np.zeros(grid.hubs, ZONE),
+        loop=np.zeros((2, nodes), LOOP),
+        tally=np.zeros(1, TALLY),
+        carried=carried,
+        currents=np.zeros((cases, nodes), np.complex128),
+        marks=np.zeros(nodes, MARK),
+        saved=np.zeros(nodes, SAVED),
+        saved_currents=np.zeros((cases, nodes), np.complex128),
+    )
 
 
 def take_evaluations(tree: Tree) -> int:
@@ -62,36 +117,53 @@ def take_evaluations(tree: Tree) -> int:
     return evaluations
 
 
-@inlined
+@inner
 def trace(edges: Records, tree: Tree, slot: int) -> None:
     """Find the loop that closing a slot's tie would make. All hubs count as one node."""
     places, loop, tally = tree.places, tree.loop, tree.tally[0]
     tie = edges[tree.ties[slot]]
     tally["clock"] += 1
-    mark = tally["clock"]
-    node, first = tie["a"], 0
-    while places[node]["parent"] >= 0:
-        loop[0, first]["node"], places[node]["mark"] = node, mark
-        node, first = places[node]["parent"], first + 1
-    tally["zones"][0] = node
-    node, second = tie["b"], 0
-    while places[node]["parent"] >= 0 and places[node]["mark"] != mark:
-        loop[1, second]["node"] = node
-        node, second = places[node]["parent"], second + 1
+    a, b, first, second = np.uint32(tie["a"]), np.uint32(tie["b"]), 0, 0
+    while True:  # both ways at once, as each step waits for the one before
+        above_a, above_b = places[a]["parent"], places[b]["parent"]
+        if above_a >= 0:
+            loop[0, first]["node"], loop[0, first]["edge"] = a, places[a]["edge"]
+            a, first = np.uint32(above_a), first + 1
+        if above_b >= 0:
+            loop[1, second]["node"], loop[1, second]["edge"] = b, places[b]["edge"]
+            b, second = np.uint32(above_b), second + 1
+        elif above_a < 0:
+            break
     tally["work"] += first + second
-    tally["zones"][1] = node
-    if places[node]["parent"] >= 0:  # the two ways meet below the hub
-        tally["zones"][1] = tally["zones"][0]
-        first -= 1
-        while loop[0, first]["node"] != node:
-            first -= 1
+    for side in range(2):
+        head, at = b if side else a, second if side else first
+        while at and tree.marks[head]["trunk"]:
+            at -= 1
+            head = loop[side, at]["node"]
+        tally["heads"][side] = head
+    while first and second and loop[0, first - 1]["node"] == loop[1, second - 1]["node"]:
+        first, second = first - 1, second - 1  # the two ways meet below the hub
+    tally["zones"][0], tally["zones"][1] = a, b
     tally["lengths"][0], tally["lengths"][1] = first, second
 
 
 @inner
 def loop_edge(tree: Tree, side: int, position: int) -> int:
     """The edge at a position on the traced loop."""
-    return int(tree.places[tree.loop[side, position]["node"]]["edge"])
+    return np.int64(tree.loop[side, position]["edge"])  # type: ignore[return-value]
+
+
+@inner
+def save(tree: Tree, node: int) -> None:
+    """Note a node's place and currents, before the trial first changes them."""
+    tally = tree.tally[0]
+    if tree.marks[node]["saved"] != tally["trial"]:
+        tree.marks[node]["saved"], at = tally["trial"], tally["saved"]
+        saved, place = tree.saved[at], tree.places[node]
+        saved["node"], saved["parent"], saved["edge"] = node, place["parent"], place["edge"]
+        for case in range(len(tree.currents)):
+            tree.saved_currents[case, at] = tree.currents[case, node]
+        tally["saved"] = at + 1
 
 
 @inner
@@ -128,8 +200,9 @@ def exchange(edges: Records, tree: Tree, slot: int, side: int, position: int) ->
         parent, edge = node, next_edge
     retie(edges, tree, slot, opened)
     tally["clock"] += 1
-    tree.zones[tally["zones"][0]]["changed"] = tally["clock"]
-    tree.zones[tally["zones"][1]]["changed"] = tally["clock"]
+    for end in range(2):
+        tree.zones[tally["zones"][end]]["changed"] = tally["clock"]
+        tree.marks[tally["heads"][end]]["changed"] = tally["clock"]
 
 
 @inner
@@ -144,23 +217,35 @@ def exchange_for(edges: Records, tree: Tree, slot: int, edge: int) -> None:
 
 
 @inner
-def evaluate(grid: Grid, tree: Tree, hub: int, keep: bool) -> tuple[float, float]:
-    """A zone's violation and mean loss by AC flows; `keep` takes them and its currents in."""
+def evaluate(grid: Grid, tree: Tree, hub: int, leave: int) -> tuple[float, float]:
+    """A zone's violation and mean loss by AC flows. To `CROWN` spoils the traced loop."""
+    rows, sums = grid.rows, tree.loop[0]
     count, link_count = gather(grid, hub)
+    for at in range(1, count if leave == HOLD else 0):
+        save(tree, rows[at]["node"])
+    for at in range(1, count if leave == CROWN else 0):
+        place = tree.places[rows[at]["node"]]
+        place["parent"], place["edge"] = rows[rows[at]["parent"]]["node"], rows[at]["edge"]
+        tree.marks[rows[at]["node"]]["hub"] = hub
+        sums[at]["change"] = sums[at]["scale"] = 0.0
     violation = loss = 0.0
     for case in range(len(tree.carried.cases)):
         case_violation, case_loss = solve_case(grid, tree.carried, case, count, link_count)
         violation, loss = violation + case_violation, loss + case_loss
         tree.tally[0]["work"] += 16 * count
-        if keep and case < len(tree.currents):
-            for at in range(1, count):
-                tree.currents[case, grid.rows[at]["node"]] = grid.rows[at]["current"]
-    if keep:
-        tree.zones[hub]["violation"], tree.zones[hub]["loss"] = violation, loss
+        if leave == SCORE or case >= len(tree.currents):
+            continue
         for at in range(1, count):
-            row = grid.rows[at]
-            place = tree.places[row["node"]]
-            place["parent"], place["edge"] = grid.rows[row["parent"]]["node"], row["edge"]
+            row = rows[at]
+            if case_violation < NOT_CONVERGED:
+                row["current"] *= scaled(1 / math.sqrt(squared(row["v"])), row["v"].conjugate())
+            tree.currents[case, row["node"]] = row["current"]
+        if leave == CROWN and case_violation < NOT_CONVERGED:
+            add_case(rows, count, tree.carried.cases[case]["weight"], sums)
+    if leave != SCORE:
+        tree.zones[hub]["violation"], tree.zones[hub]["loss"] = violation, loss
+    if leave == CROWN:
+        set_weights(grid, tree.genes, count, tree.tally[0]["response"], sums)
     return violation, loss
 
 
@@ -174,8 +259,7 @@ def build_tree(grid: Grid, tree: Tree) -> None:
         grid.edges[tree.ties[slot]]["state"] = OPEN
         tree.genes[tree.ties[slot]]["slot"] = slot
     for hub in range(grid.hubs):
-        tree.places[hub]["parent"] = -1
-        evaluate(grid, tree, hub, True)
+        evaluate(grid, tree, hub, CROWN)
 
 
 @inner

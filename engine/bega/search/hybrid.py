@@ -4,31 +4,32 @@ In each generation the queen mates with drones chosen by roulette and with rando
 child that beats her takes her place at once; each brood's best loser joins the drones. Children
 differ from the queen in a few neighbouring loops, so each costs only the feeders that it touches,
 and each part of the network is bred until it, alone, stops improving.
+
+Several populations are bred in rounds of a fixed amount of work, and meet only between rounds. So
+it does not matter how many of them run at once.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
 from bega.budget import Budget
 from bega.kernels.layout import Indices
-from bega.kernels.mating import BROOD, mate
-from bega.kernels.tree import take_evaluations
-from bega.kernels.trial import better, new_memo
-from bega.search.roulette import SELECTED_SHARE, roulette
+from bega.kernels.tree import CALL_WORK, take_evaluations
+from bega.search.population import Population, Score
+from bega.search.rivals import LARGE_LOOPS, Rivals
 from bega.search.space import Space
+from bega.workers import in_parallel
 
-_POPULATION = 10
-_MIN_BROOD = 16
 # Children bred in vain before a population has converged: from each loop, and in all.
 _PATIENCE_PER_LOOP = 30
 _MIN_PATIENCE = 600
 _POLISH_PATIENCE = 0.1  # a share of those; a descent alone can end 0.2% higher
-# Restarts end after this many populations in vain, or this much work (a second or two).
-_RESTARTS = 12
-_RESTART_WORK = 400_000_000
+_APART_PATIENCE = 0.13
+_RIVALS = 24  # raised in vain
 _CLOSINGS_IN_REACH = 3  # one child can replace a whole plan this short
-_NO_LOSER = np.finfo(float).max
 
 
 class Hybrid:
@@ -37,141 +38,105 @@ class Hybrid:
     def __init__(self, space: Space, seed: int, patience: float, budget: Budget) -> None:
         self._space, self._patience, self._budget = space, patience, budget
         self._random = np.random.default_rng(seed)
-        self._restarts = 0
+        self._first: Population | None = None
         self.best = space.start
 
     def converge(self, hints: Iterable[Indices]) -> None:
         """Breed one population from the present configuration and the hints."""
         population = self._population(self._space.start)
-        population.adopt(self._space.start)
-        if population.is_tight():
-            population.adopt(self._space.start, careful=True)
+        self._adopt(population, self._space.start, is_first=True)
+        if population.tight.any():
+            self._adopt(population, self._space.start, careful=True)
         for hint in hints:
             if self._budget.exhausted:
                 break
-            population.adopt(hint, careful=True)
-            population.adopt(hint)
-        population.converge()
-        if self._patience > 0:
-            self._restarts = round(population.restarts_due() * self._patience)
-        self.best = population.queen.ties
+            self._adopt(population, hint, careful=True)
+            self._adopt(population, hint)
+        self._converge(population, apart=True)
+        self._first, self.best = population, population.queen.ties
 
     def restart(self) -> None:
-        """Where constraints bind, raise further queens apart, and mate each with the best.
-
-        Constraints cut the configurations into valleys that small steps do not leave.
-        """
-        in_vain = work = 0
-        most_work = _RESTART_WORK * self._patience
-        while in_vain < self._restarts and work < most_work and not self._budget.exhausted:
-            rival = self._population(self._space.start)
-            rival.converge()
-            queen, drone = self.best, rival.queen.ties
-            if self._beats(drone, queen):
-                queen, drone = drone, queen
-            population = self._population(queen)
-            population.breed(drone, children=2 * self._space.loops)
-            in_vain, work = in_vain + 1, work + rival.work + population.work
-            if self._beats(population.queen.ties, self.best):
-                population = self._population(population.queen.ties)
-                population.converge()
-                self.best, in_vain, work = population.queen.ties, 0, 0
+        """After `converge`: if the queen stands against a limit or the cap, raise rivals."""
+        space, first = self._space, self._first
+        if first is None or first.patience == 0 or self._budget.exhausted:
+            return
+        first.forget_forebears()
+        self._spend([first])
+        most = _RIVALS
+        if not first.tight.any():
+            closings = space.closings(first.queen.ties)
+            at_cap = space.capped and closings == space.max_closings
+            most = min(_RIVALS, 2 * (closings - _CLOSINGS_IN_REACH)) if at_cap else 0
+        rivals = Rivals(space, first, self._population)
+        rivals.run(round(most * self._patience), self._patience, self._budget)
+        self.best = rivals.best
 
     def polish(self) -> None:
         """Breed briefly from the best again, now that the space's load cases have changed."""
         population = self._population(self.best, _POLISH_PATIENCE)
-        population.adopt(self.best)
-        if population.is_tight():
-            population.adopt(population.queen.ties, careful=True)
-        population.converge()
+        self._adopt(population, self.best, is_first=True)
+        if population.tight.any():
+            self._adopt(population, population.queen.ties, careful=True)
+        self._converge(population)
         self.best = population.queen.ties
 
-    def _population(self, queen: Indices, share: float = 1.0) -> "_Population":
+    def _population(self, queen: Indices, share: float = 1.0) -> Population:
         per_loop = max(_PATIENCE_PER_LOOP, _MIN_PATIENCE / self._space.loops) * self._patience
-        return _Population(self._space, queen, round(per_loop * share), self._random, self._budget)
+        return Population(self._space, queen, round(per_loop * share), self._random.spawn(1)[0])
 
-    def _beats(self, first: Indices, second: Indices) -> bool:
-        (violation, cost), (than_violation, than_cost) = self._space.costs(
-            np.array([first, second])
-        )
-        return bool(better.py_func(violation, cost, than_violation, than_cost))  # type: ignore[attr-defined]
-
-
-class _Population:
-    """A queen and her drones. They own the space's grid until it is next used."""
-
-    def __init__(
+    def _adopt(
         self,
-        space: Space,
-        queen: Indices,
-        patience: int,
-        random: np.random.Generator,
-        budget: Budget,
+        population: Population,
+        ties: Indices,
+        *,
+        careful: bool = False,
+        is_first: bool = False,
     ) -> None:
-        self._space, self._random, self._budget = space, random, budget
-        self.queen = space.tree(queen)
-        self._drones: dict[tuple[float, float], Indices] = {}
-        self._brood = np.zeros(1, BROOD)
-        self._brood["patience"], self._brood["resting"] = patience, patience == 0
-        self._brood["next_slot"] = random.integers(space.loops)
-        self._memo = new_memo(self.queen)
-        self._memo.trial["random"] = random.integers(1, 1 << 63)
-        self._begun = False
+        """A population's first child is bred even with no budget left."""
+        if is_first or not self._budget.exhausted:
+            population.adopt(ties, careful=careful)
+            self._spend([population])
 
-    @property
-    def work(self) -> int:
-        return int(self.queen.tally["work"][0])
+    def _converge(self, population: Population, *, apart: bool = False) -> None:
+        """Until every loop rests. On a large network a sister shares the work, and the gains.
 
-    def is_tight(self) -> bool:
-        """Whether a limit has been seen to bind."""
-        return bool(self._memo.zone_notes["tight"].any() or self.queen.zones["violation"].any())
+        If she is first raised `apart`, the two can make up for each other's poor valleys.
+        """
+        space, patience = self._space, population.patience
+        if space.loops < LARGE_LOOPS or patience < 2 or self._budget.exhausted:
+            while not (population.rests or self._budget.exhausted):
+                population.breed(0)
+                self._spend([population])
+            return
+        queen = population.queen.ties
+        if apart and not space.capped:
+            queen = space.spanning(self._random.permutation(space.movable_edges))
+        sisters = population, self._population(queen)
+        if apart:
+            self._adopt(sisters[1], queen)
+            for sister in sisters:
+                sister.patience = math.ceil(patience * _APART_PATIENCE)
+            while not (self._budget.exhausted or all(sister.rests for sister in sisters)):
+                in_parallel(partial(_breed, ()), sisters)
+                self._spend(sisters)
+        for sister in sisters:
+            sister.patience = math.ceil(patience / 2)
+        while not self._budget.exhausted:
+            rested = all(sister.rests for sister in sisters)
+            queens = [(sister.queen.ties.copy(), sister.score) for sister in sisters]
+            in_parallel(partial(_breed, queens), sisters)
+            self._spend(sisters)
+            if rested and all(sister.rests for sister in sisters):
+                break
+        population.learn(sisters[1].queen.ties, sisters[1].score)
+        population.queen.marks["tight"] |= sisters[1].queen.marks["tight"]
+        self._spend(sisters)
 
-    def restarts_due(self) -> int:
-        """How many rivals it takes to trust a queen who stands against a limit, or the cap."""
-        if self.is_tight():
-            self._memo.zone_notes["tight"] = False  # it may have bound only her forebears
-            self.adopt(self.queen.ties)
-        if self.is_tight():
-            return _RESTARTS
-        closings = int(self.queen.tally["closings"][0])
-        at_cap = self._space.capped and closings == self._space.max_closings
-        return min(_RESTARTS, max(0, closings - _CLOSINGS_IN_REACH)) if at_cap else 0
+    def _spend(self, populations: Sequence[Population]) -> None:
+        self._budget.spend(sum(take_evaluations(each.queen) for each in populations))
 
-    def converge(self) -> None:
-        """Generation after generation, until every loop rests or the budget ends."""
-        space, selected = self._space, round(_POPULATION * SELECTED_SHARE / 2)
-        children = max(_MIN_BROOD, space.loops // 2)  # enough to outweigh making a newcomer
-        while True:
-            ranked = sorted(self._drones)[:_POPULATION]
-            self._drones = {score: self._drones[score] for score in ranked}
-            chosen = roulette(len(ranked), selected, self._random).tolist() if ranked else []
-            for at in range(_POPULATION // 2):
-                if self._brood["resting"][0] or self._budget.exhausted:
-                    return
-                if at < len(chosen):
-                    self.breed(self._drones[ranked[chosen[at]]], children)
-                else:
-                    order = self._random.permutation(space.movable_edges)
-                    self.breed(space.spanning(order), children)
 
-    def adopt(self, configuration: Indices, *, careful: bool = False) -> None:
-        """Refine a whole configuration, which then becomes the queen or a drone."""
-        self._brood["whole"], self._brood["careful"] = True, careful
-        self.breed(configuration, children=1)
-        self._brood["whole"] = self._brood["careful"] = False
-
-    def breed(self, drone: Indices, children: int) -> None:
-        """One brood. A population's first child is bred even with no budget left."""
-        space, queen, brood = self._space, self.queen, self._brood
-        opens = np.zeros(len(space.movable), dtype=bool)
-        opens[drone] = True
-        runner_up = np.zeros(space.loops, np.int32)
-        brood["children"], brood["violation"], brood["cost"] = children, _NO_LOSER, 0.0
-        while brood["children"][0] and not (self._begun and self._budget.exhausted):
-            mate(space.grid, queen, self._memo, opens, space.movable, brood, runner_up)
-            self._budget.spend(take_evaluations(queen))
-            self._begun = True
-        if brood["violation"][0] < _NO_LOSER:
-            violation = queen.zones["violation"].sum() + brood["violation"][0]
-            cost = queen.zones["loss"].sum() + queen.tally["open_cost"][0] + brood["cost"][0]
-            self._drones[violation, round(cost, 9)] = runner_up
+def _breed(queens: Sequence[tuple[Indices, Score]], sister: Population) -> None:
+    for queen in queens:
+        sister.learn(*queen)
+    sister.breed(CALL_WORK)

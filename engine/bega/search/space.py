@@ -1,5 +1,6 @@
 """The configurations among which a search may choose."""
 
+import copy
 import math
 from collections.abc import Iterable, Set
 from functools import cached_property
@@ -9,11 +10,12 @@ from numpy.typing import NDArray
 
 from bega.circuit.build import build
 from bega.circuit.sets import DisjointSets
-from bega.kernels.layout import BASE_KVA, TREE, Indices
+from bega.kernels.layout import BASE_KVA, TREE, Grid, Indices, Records
 from bega.kernels.load_cases import LoadCases, own_loads, score_batch
-from bega.kernels.tree import GENE, LOOP, PLACE, TALLY, ZONE, Tree, build_tree, span
+from bega.kernels.tree import GENE, Tree, build_tree, new_tree, span
 from bega.network import Network
 from bega.rules import Limits, Rules
+from bega.search.trunk import LEAST_LOOPS, find_trunk
 from bega.topology.parallel import normally_parallel
 from bega.topology.remit import remit_of
 
@@ -62,6 +64,24 @@ class Space:
         order_kw = _ORDER_KW * circuit.edge_switch / max(1, len(network.switches))
         self.genes["open_cost"] = (pair_kw * circuit.edge_closed + order_kw) / BASE_KVA
         self.genes["key"] = np.random.PCG64(0).random_raw(len(ends))
+        self.genes["weight"] = grid.edges["z"].real
+        self._response = _response(grid)
+
+    def fork(self) -> "Space":
+        """The same space, with its own copy of all that a kernel writes to."""
+        fork, grid = copy.copy(self), self.grid
+        fork.grid = grid._replace(
+            nodes=_copied(grid.nodes),
+            edges=_copied(grid.edges),
+            links=_copied(grid.links),
+            controls=_copied(grid.controls),
+            taps=_copied(grid.taps),
+            rows=np.zeros(len(grid.rows), grid.rows.dtype),
+            zone_links=np.zeros_like(grid.zone_links),
+            room=np.zeros_like(grid.room),
+        )
+        fork._spare = self._spare.copy()
+        return fork
 
     def spanning(self, order: Indices) -> Indices:
         """The configuration got by closing the movable edges in this order, skipping loops."""
@@ -94,22 +114,12 @@ class Space:
         Only a tree whose exchanges are to be `priced` keeps the currents of every load case.
         """
         cases = len(self.carried.cases) if priced else 1
-        grid = self.grid
-        tree = Tree(
-            places=np.zeros(len(grid.nodes), PLACE),
-            genes=self.genes,
-            ties=ties.copy(),
-            zones=np.zeros(grid.hubs, ZONE),
-            loop=np.zeros((2, len(grid.nodes)), LOOP),
-            tally=np.zeros(1, TALLY),
-            carried=self.carried,
-            currents=np.zeros((cases, len(grid.nodes)), np.complex128),
-        )
-        tree.places["edge"] = -1
+        tree = new_tree(self.grid, _copied(self.genes), ties, self.carried, cases)
+        tree.tally["response"] = self._response
         tree.tally["closings"] = self.closings(ties)
         tree.tally["max_closings"] = self.max_closings
         tree.tally["open_cost"] = self.genes["open_cost"][ties].sum()
-        build_tree(grid, tree)
+        build_tree(self.grid, tree)
         return tree
 
     def scores(self, open_sets: Indices) -> NDArray[np.float64]:
@@ -138,12 +148,35 @@ class Space:
         return np.take(joined, self.ends)
 
     @cached_property
+    def trunk(self) -> list[int]:
+        """The nodes on the way to the present state's busbars."""
+        if self.loops < LEAST_LOOPS:
+            return []
+        places = self.fork().tree(self.start, priced=False).places
+        resistances = self.grid.edges["z"].real[places["edge"]]
+        ends = self.ends[self.start].ravel()
+        return find_trunk(places["parent"].tolist(), resistances.tolist(), ends.tolist())
+
+    @cached_property
     def node_parts(self) -> NDArray[np.intp]:
         """A label for each node. Parts meet only at sources, so none can affect another."""
         parts = DisjointSets(len(self.grid.nodes))
         for a, b in self.ends.tolist():
             parts.join(a, b)
         return np.array([parts.find(node) for node in range(len(self.grid.nodes))], dtype=np.intp)
+
+
+def _copied(records: Records) -> Records:
+    """As bytes: numpy copies records field by field, twenty times as slowly."""
+    return records.view(np.uint8).copy().view(records.dtype)
+
+
+def _response(grid: Grid) -> float:
+    """How the loads' currents answer to the voltage on the whole, as `set_weights` takes it."""
+    sizes, controls = np.abs(grid.nodes["load"]), grid.nodes["control"]
+    own = grid.controls[controls[controls >= 0]]
+    less = (sizes[controls >= 0] * (own["p_i"] + 2 * own["p_z"])).sum()
+    return float(1 - less / (sizes.sum() or 1.0))
 
 
 def _movable(network: Network, present: frozenset[str], rules: Rules) -> frozenset[str]:

@@ -15,6 +15,7 @@ from bega.network import Branch, Bus, Network, Switch
 from bega.rules import Limits, Rules
 from bega.search import count_configurations, search
 from bega.topology.parallel import normally_parallel
+from bega.workers import using_workers
 from tests.engine.random_networks import (
     brute_force_loss_kw,
     is_radial,
@@ -217,3 +218,21 @@ def test_what_normally_runs_in_parallel_stays_so():
     found = search(network)
     assert found.open == {"ring"}
     assert found.loss_kw == pytest.approx(power_flow(network, found.open).loss_kw)
+
+
+@pytest.mark.parametrize("evaluations", [500, 4000])
+@pytest.mark.parametrize("kind", ["sisters", "rivals at a limit", "rivals at the cap"])
+def test_the_answer_is_the_same_on_any_number_of_cores(kind, evaluations):
+    network = random_network(2, buses=400, ties=110 if kind == "sisters" else 12)
+    options = {"seed": 3, "prove": False, "patience": 0.5}
+    if kind == "rivals at a limit":
+        free = search(network, limits=Limits(0.5), **options)
+        options["limits"] = Limits(power_flow(network, free.open).v_pu.min() + 1e-4)
+    elif kind == "rivals at the cap":
+        options["rules"] = Rules(max_operations=12)
+    outcomes = set()
+    for cores in (1, 2, 5):
+        with using_workers(cores):
+            budget = Budget(max_evaluations=evaluations)
+            outcomes.add((search(network, budget=budget, **options), budget.evaluations))
+    assert len(outcomes) == 1
