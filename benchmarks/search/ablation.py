@@ -10,8 +10,8 @@ from bega.search import paper, search
 from bega.search.groups import find_groups
 from bega.search.hybrid import Hybrid
 from bega.search.space import Space
-from bega_adapters.networks import read_network
-from benchmarks.search.common import progress, references, row
+from benchmarks import networks
+from benchmarks.search.common import progress, row
 from benchmarks.search.table3 import paper_space
 
 # Seconds for each run, and how far the binding limit stands above the free optimum's lowest pu.
@@ -48,13 +48,14 @@ def hybrid(network, limits, seed, budget):
     return found.loss_kw if found.feasible else np.inf
 
 
-def compare(folder, seeds):
+def compare(seeds):
     """Equal time: runs at the best loss found (median gap in %; runs outside limits)"""
     methods = (paper_alone, exchange_alone, hybrid)
     row("network", "lowest pu allowed", "s", "best kW", *(method.__name__ for method in methods))
-    for name, (seconds, above_pu) in CASES.items():
-        network = read_network(folder / name)
-        free_pu = power_flow(network, references(folder)[name]["best_open"]).v_pu.min()
+    for name in networks.names(*CASES):
+        seconds, above_pu = CASES[name]
+        network = networks.load(name)
+        free_pu = power_flow(network, networks.best_open(name)).v_pu.min()
         for limits in (Limits(), Limits(v_min_pu=round(free_pu + above_pu, 4))):
             losses_kw = np.array(
                 [

@@ -1,6 +1,5 @@
 """What the sections share."""
 
-import json
 import math
 import time
 
@@ -10,9 +9,7 @@ from rich.progress import track
 from bega.budget import Budget
 from bega.search import search
 
-
-def references(folder):
-    return json.loads((folder / "reference.json").read_text(encoding="utf-8"))
+misses = 0
 
 
 def progress(items, label):
@@ -25,6 +22,8 @@ def row(*cells):
 
 
 def verdict(met):
+    global misses
+    misses += not met
     return "met" if met else "MISSED"
 
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from bega import Limits, Loadings
 from bega.search import Objective, search
-from bega_adapters.networks import read_network
+from benchmarks import networks
 from benchmarks.search.common import row, verdict
 
-NAMES = "ieee33", "ieee69", "tpc84", "zhang119", "mantovani136", "bernal415", "reds880", "reds10560"
 DISTRICTS = 14
 EXACT_BUSES = 1000
 # Wide, so that neither search is slowed by a limit that binds for it alone.
@@ -28,16 +27,16 @@ def week(network):
 
 
 def timed(network, **options):
-    started_s = time.thread_time()
+    started_s = time.process_time()
     found = search(network, limits=LIMITS, prove=False, **options)
-    return found.loss_kw, time.thread_time() - started_s
+    return found.loss_kw, time.process_time() - started_s
 
 
-def against_a_snapshot(folder, _seeds):
+def against_a_snapshot(_seeds):
     """A week's 168 loadings against a snapshot, and against carrying all of them"""
     row("network", "snapshot, ms", "week, ms", "ratio", "loss above that with all carried, %")
-    for name in NAMES:
-        network = read_network(folder / name)
+    for name in networks.names():
+        network = networks.load(name)
         loadings, is_small = week(network), len(network.buses) < EXACT_BUSES
         pairs = [
             (timed(network), timed(network, loadings=loadings)) for _ in range(1 + 2 * is_small)

@@ -10,8 +10,9 @@ import power_grid_model as pgm
 from bega import Limits, Rules
 from bega.kernels.sweep import NOT_CONVERGED
 from bega.search.space import Space
-from bega_adapters.networks import read_network
-from benchmarks.search.common import references, row, seconds_to_reach, verdict
+from benchmarks import networks
+from benchmarks.release_1 import RELEASE_1, TODAY, versions
+from benchmarks.search.common import row, seconds_to_reach, verdict
 
 SCIP_LIMIT_S = 120
 
@@ -66,10 +67,10 @@ def _pgm_model(network):
     return pgm.PowerGridModel(data)
 
 
-def _topologies(space, reference, count):
+def _topologies(space, best_open, count):
     """Solvable radial states: the best one, with a few of its open points moved at random."""
     rng, chosen = np.random.default_rng(0), []
-    best = space.nearest(set(reference["best_open"]))
+    best = space.nearest(best_open)
     while len(chosen) < count:
         kept = np.zeros(len(space.movable), dtype=bool)
         kept[rng.permutation(best)[2:]] = True
@@ -89,9 +90,26 @@ def _best_of_three(function):
     return min(times_s), result
 
 
-def _flow_row(name, network, reference):
+def _flows_s(path, states):
+    import timeit
+
+    import numpy as np
+
+    from bega import Limits, Rules
+    from bega.search.space import Space
+    from bega_adapters.networks import read_network
+
+    network = read_network(path)
     space = Space(network, network.normally_open, Limits(), Rules())
-    open_sets = _topologies(space, reference, 20 if len(network.buses) > 5000 else 200)
+    open_sets = np.array([space.nearest(set(state)) for state in states])
+    return min(timeit.repeat(lambda: space.scores(open_sets), number=1, repeat=100))
+
+
+def _flow_row(name, network):
+    space = Space(network, network.normally_open, Limits(), Rules())
+    open_sets = _topologies(
+        space, networks.best_open(name), 20 if len(network.buses) > 5000 else 200
+    )
     update = pgm.initialize_array("update", "line", open_sets.shape)
     update["id"] = 1_000_000 + space.circuit.edge_branch[open_sets]
     update["from_status"] = update["to_status"] = 0
@@ -112,14 +130,19 @@ def _flow_row(name, network, reference):
         np.testing.assert_allclose(scores[:, 1], loss_mw, rtol=1e-5)
     each_us = (f"{1e6 * seconds / len(open_sets):.1f}" for seconds in (ours_s, theirs_s))
     ratio = theirs_s / ours_s
-    row(name, *each_us, f"{ratio:.1f}", verdict(ratio >= 8) if len(network.buses) >= 136 else "")
+    states = [sorted(space.open_switches(ties)) for ties in open_sets[:10]]
+    alone_s = {each: each.call(_flows_s, networks.path(name), states) for each in versions()}
+    gain = f"{alone_s[RELEASE_1] / alone_s[TODAY]:.2f}" if RELEASE_1 in alone_s else ""
+    met = verdict(ratio >= 10) if len(network.buses) >= 136 else ""
+    row(name, *each_us, f"{ratio:.1f}", gain, met)
 
 
-def power_grid_model(folder, _seeds):
+def power_grid_model(_seeds):
     """One topology's AC power flow, against the faster of power-grid-model's batch methods"""
-    row("network", "bega us", "power-grid-model us", "ratio")
-    for name, reference in references(folder).items():
-        _flow_row(name, read_network(folder / name), reference)
+    row("network", "bega us", "power-grid-model us", "ratio", "release 1's time / today's")
+    for name in networks.names():
+        if networks.is_plain(network := networks.load(name)):
+            _flow_row(name, network)
 
 
 def _cone_model(network):
@@ -163,12 +186,12 @@ def _cone_model(network):
     return model
 
 
-def scip(folder, seeds):
+def scip(seeds):
     """Time to the optimum, against SCIP on the cone model"""
     row("network", "bega ms", "SCIP finds s", "SCIP ends s", "SCIP kW", "ratios")
-    for name in ("ieee33", "ieee69", "tpc84"):
-        network = read_network(folder / name)
-        target_kw = references(folder)[name]["best_loss_kw"] + 0.01
+    for name in networks.names("ieee33", "ieee69", "tpc84"):
+        network = networks.load(name)
+        target_kw = networks.best_loss_kw(name) + 0.01
         ours_s = statistics.median(seconds_to_reach(network, target_kw, s) for s in range(seeds))
         model = _cone_model(network)
         model.setParam("limits/time", SCIP_LIMIT_S)

@@ -1,6 +1,5 @@
 """Whether the checked answer is the best known, on every seed, within the time."""
 
-import json
 import statistics
 import subprocess
 import sys
@@ -8,15 +7,15 @@ import time
 from dataclasses import replace
 
 from bega import Budget, Limits, Rules, case, solve
-from bega_adapters.networks import read_network
-from benchmarks.search.common import progress, references, row, seconds_to_reach, verdict
+from benchmarks import networks
+from benchmarks.search.common import progress, row, seconds_to_reach, verdict
 
 
 def solve_within(seconds, network, **options):
     return solve(network, budget=Budget(seconds, clock=time.perf_counter), **options)
 
 
-def best_known(folder, seeds):
+def best_known(seeds):
     """Best-known loss, by `solve` with a time limit"""
     row(
         "network",
@@ -28,13 +27,13 @@ def best_known(folder, seeds):
         "most",
         "search s",
     )
-    for name, reference in references(folder).items():
-        network, best_kw = read_network(folder / name), reference["best_loss_kw"]
+    for name in networks.names():
+        network, best_kw = networks.load(name), networks.best_loss_kw(name)
         size = len(network.buses)
         limit_s = 0.1 if size <= 136 else 1 if size <= 880 else 5
         target_kw = best_kw + 0.01 if size <= 880 else best_kw * 1.0001
         runs = [solve_within(limit_s, network, seed=s) for s in progress(range(seeds), name)]
-        losses_kw = [run.after.loss_kw for run in runs]
+        losses_kw = [(run.after or run.before).loss_kw for run in runs]
         reached = sum(loss_kw <= target_kw for loss_kw in losses_kw)
         needed_ms = [1e3 * seconds_to_reach(network, target_kw, seed) for seed in range(seeds)]
         row(
@@ -66,11 +65,10 @@ def is_right(advisory, entry):
     return nearest is not None and abs(nearest.min_v_pu - entry["highest_min_v_pu"]) <= 1e-5
 
 
-def constrained(folder, seeds):
+def constrained(seeds):
     """Cases with binding limits, in 0.5 s"""
     row("case", "right", "right without the proof", "proven optimal", "search s")
-    entries = json.loads((folder / "constrained.json").read_text(encoding="utf-8"))
-    for number, entry in enumerate(entries, 1):
+    for number, entry in enumerate(networks.constrained(), 1):
         network, limits, rules = constrained_problem(entry)
         label = f"{number} ({entry['network']})"
         proving, plain = (
@@ -86,7 +84,7 @@ def constrained(folder, seeds):
         row(label, *right, proven, slowest_s, verdict(right[0] == seeds))
 
 
-def whole_process(_folder, seeds):
+def whole_process(seeds):
     """The command line on ieee69, from start to exit"""
     for options, target_s in (((), 2), (("--method", "exhaustive"), 5)):
         times_s = []

@@ -10,7 +10,8 @@ from bega.search import paper
 from bega.search.groups import Group, find_groups
 from bega.search.roulette import roulette
 from bega.search.space import Space
-from benchmarks.search.common import progress, references, row
+from benchmarks import networks
+from benchmarks.search.common import progress, row
 
 RUNS_PER_SEED = 10
 PLOT = Path("docs/images/convergence.svg")
@@ -85,7 +86,7 @@ def curve_kw(queens, target_kw):
     return np.pad(curve, (0, paper.GENERATIONS + 1 - len(curve)), mode="edge")
 
 
-def compare(folder, seeds):
+def compare(seeds):
     """The paper's Table 3: mean generations to the optimum (runs that reached it)"""
     import matplotlib.pyplot as plt
 
@@ -93,7 +94,7 @@ def compare(folder, seeds):
     figure, panels = plt.subplots(1, 2, figsize=(9, 3.2), layout="constrained")
     row("network", "algorithm", f"measured, of {runs}", "published, of 20")
     for (name, published), panel in zip(PUBLISHED.items(), panels, strict=True):
-        target_kw = references(folder)[name]["best_loss_kw"] + 0.01
+        target_kw = networks.best_loss_kw(name) + 0.01
         for (label, run), dashes in zip(
             algorithms(case(name)).items(), (":", "--", "-.", "-"), strict=True
         ):
