@@ -121,8 +121,12 @@ def _qualified(advisory: Advisory, seen: Estimate) -> str:
     if advisory.status == "no_advice":
         return advisory.reason
     caveats = []
-    if dead := int((~seen.layout.supplied).sum()):
-        caveats.append(f"there is no supply to {counted(dead, 'bus')}")
+    layout = seen.layout
+    if (
+        dead := {*layout.bus_ids((~layout.supplied).nonzero()[0].tolist())}
+        - layout.wiring.loose_ends
+    ):
+        caveats.append(f"there is no supply to {counted(len(dead), 'bus')}")
     if guessed := len(seen.guessed_generation):
         caveats.append(f"the generation at {counted(guessed, 'bus')} is only assumed")
     if seen.suspension:

@@ -149,7 +149,7 @@ class Service:
                 self._cycle.loaded.site_copy,
                 function,
                 *arguments,
-                deadline_s=self.site.settings.search.deadline_s,
+                deadline_s=self._cycle.loaded.deadline_s,
             )
         finally:
             self._what_ifs -= 1

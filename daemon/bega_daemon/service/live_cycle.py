@@ -258,7 +258,7 @@ class LiveCycle:
             self.memory = replace(self.memory, history=history)
 
     async def _call(self, loaded: LoadedSite, job: Callable[..., T], *arguments: object) -> T:
-        deadline_s = loaded.site.settings.search.deadline_s
+        deadline_s = loaded.deadline_s
         return await self._worker.call(loaded.site_copy, job, *arguments, deadline_s=deadline_s)
 
 

@@ -7,6 +7,8 @@ from bega_daemon.service.worker.wire import SiteCopy
 from bega_daemon.site.loading import Site
 from bega_daemon.store.formats import StoredNetwork, encode_network
 
+_UNBALANCED_BUSES_PER_S = 100
+
 
 @dataclass(frozen=True, eq=False)
 class LoadedSite:
@@ -15,6 +17,13 @@ class LoadedSite:
     site: Site
     stored: StoredNetwork
     site_copy: SiteCopy
+
+    @property
+    def deadline_s(self) -> float:
+        """For one call to a worker. OpenDSS checks each step, outside the search's time limit."""
+        network = self.site.network
+        more_s = len(network.buses) // _UNBALANCED_BUSES_PER_S if network.unbalanced else 0
+        return self.site.settings.search.deadline_s + more_s
 
 
 def encode_site(site: Site) -> LoadedSite:

@@ -77,7 +77,8 @@ class SearchSettings(_Table):
     time_limit_s: float = Field(default=5, gt=0, le=3600)
     """The longest that one search runs; never more than a third of `advice.max_age_s`."""
     deadline_s: float = Field(default=20, gt=0, le=7200)
-    """A worker that takes longer over one cycle is taken for hung, and replaced."""
+    """A worker that takes longer over one cycle is taken for hung, and replaced. An OpenDSS
+    model gets a second more for each 100 buses."""
 
     @model_validator(mode="after")
     def _deadline_follows_the_limit(self) -> Self:

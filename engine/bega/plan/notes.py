@@ -23,7 +23,7 @@ _IDS_LISTED = 100
 def about_state(state: State, rules: Rules, opens: Set[str] = frozenset()) -> Iterator[Note]:
     """Notes on the network as it is. `opens` are where its closed loops should be opened."""
     topology = state.topology()
-    yield from _dead_sections(state.network, topology.dead_sections)
+    yield from _dead_sections(state.network, topology.dead_sections, state.wiring.loose_ends)
     remit = remit_of(state.network)
     rings = frozenset() if rules.allow_high_voltage else remit.high_voltage
     rings -= state.network.normally_open
@@ -40,9 +40,13 @@ def about_state(state: State, rules: Rules, opens: Set[str] = frozenset()) -> It
     yield from (Note(code="approximated", text=text) for text in state.network.warnings)
 
 
-def _dead_sections(network: Network, sections: Sequence[DeadSection]) -> Iterator[Note]:
+def _dead_sections(
+    network: Network, sections: Sequence[DeadSection], loose_ends: frozenset[str]
+) -> Iterator[Note]:
+    loose = [each for each in sections if each.buses and loose_ends.issuperset(each.buses)]
+    sections = [each for each in sections if each not in loose]
     groups = [[section] for section in sections[:_SEPARATE_NOTES]] + [[*sections[_SEPARATE_NOTES:]]]
-    for group in filter(None, groups):
+    for group in filter(None, [*groups, loose]):
         buses = tuple(bus for section in group for bus in section.buses)
         branches = tuple(branch for section in group for branch in section.branches)
         switches = tuple(dict.fromkeys(s for section in group for s in section.switches))
@@ -54,6 +58,9 @@ def _dead_sections(network: Network, sections: Sequence[DeadSection]) -> Iterato
             line = listed(network.labels("branch", branches))
             what = f"Branch {line} is open at both ends, so it is dead, and stays"
         text = f"{what} dead: there may be a fault or a crew. Do not close onto it."
+        if group is loose:
+            ties = named("switch", network.labels("switch", switches))
+            text = f"The network shows nothing beyond open {ties}. No plan closes onto that."
         yield Note(
             code="dead_section", text=text, buses=buses, branches=branches, switches=switches
         )

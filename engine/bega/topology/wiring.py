@@ -67,6 +67,19 @@ class Wiring:
         """Each branch's, as a mask."""
         return [MASK_OF[branch.phases] for branch in self.network.branches]
 
+    @cached_property
+    def loose_ends(self) -> frozenset[str]:
+        """Bare buses beyond a normally open switch, as where a tie leaves the model."""
+        network = self.network
+        ties = {self.branch_of[switch] for switch in network.normally_open}
+        ends = {side[tie] for tie in ties for side in (self.from_bus, self.to_bus)}
+        lone = (network.buses[bus] for bus in ends if len(self.links[bus]) == 1)
+        return frozenset(
+            bus.id
+            for bus in lone
+            if not (bus.p_kw or bus.q_kvar or bus.gen_kw or bus.gen_kvar or bus.source_pu)
+        )
+
     def far_end(self, branch: int, bus: int) -> int:
         """The branch's other bus."""
         return self.from_bus[branch] + self.to_bus[branch] - bus

@@ -175,6 +175,18 @@ def test_a_feeder_whose_load_is_mostly_a_guess_gets_no_advice():
     assert (moves(advisory), advisory.data.assumed_pct) == (EAST_PLAN, pytest.approx(16.7, abs=0.1))
 
 
+def test_ties_that_leave_the_model_are_no_loss_of_supply():
+    bare = {"p_kw": 0, "q_kvar": 0}
+    advisory = ControlRoom(drawn("S-a a-b a:x b:y", x=bare, y=bare)).cycle()
+    [note] = notes(advisory, "dead_section")
+    assert note.text.startswith("The network shows nothing beyond open switches a-x and b-y.")
+    assert "no supply" not in advisory.reason
+
+    advisory = ControlRoom(drawn("S-a a-b a:x b:y", x=bare)).cycle()
+    assert [note.buses for note in notes(advisory, "dead_section")] == [("y",), ("x",)]
+    assert advisory.reason.endswith("; but there is no supply to 1 bus.")
+
+
 def test_a_dead_section_stays_dead_and_the_rest_is_advised():
     room = site("heads")
     room.move("b-c")
