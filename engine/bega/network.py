@@ -287,6 +287,9 @@ class Network:
             for id in self._index(kind):
                 if name := self.name_of(kind, id):
                     ids.setdefault((kind, _folded(name)), []).append(id)
+                elif self.unbalanced:  # OpenDSS's names are in any case, and may have their class
+                    for spelling in (id,) if kind == "bus" else (id, f"line.{id}"):
+                        ids.setdefault((kind, _folded(spelling)), []).append(id)
         return ids
 
     def named(self, kind: ElementKind, name: str) -> tuple[str, ...]:

@@ -86,6 +86,14 @@ def test_a_step_that_cuts_off_phases_fails():
     assert "open sw_farm fails: it cuts off phases a and c at buses" in advisory.reason
 
 
+def test_a_loop_that_the_model_has_closed_is_first_opened_where_least_flows(tmp_path):
+    path = town_file(tmp_path, "Close Line.tie_east 2")
+    meshed, on_loop = Reference(path), ("north", "sw_mill", "sw_farm", "tie_east", "sw_school")
+    least = min(on_loop, key=lambda switch: meshed.currents_a(f"line.{switch}").max())
+    state = State(read_network(path), None, Limits())
+    assert Classes(state, Rules()).start - state.open == {least}
+
+
 def test_a_loop_through_a_one_phase_tie_is_opened_on_that_phase(trees):
     network = read_network(TOWN)
     for prove in (True, False):

@@ -18,6 +18,7 @@ class Classes:
     """Of the switches that may move from a state."""
 
     def __init__(self, state: State, rules: Rules) -> None:
+        self._state = state
         self._wiring = wiring = state.wiring
         self._present = frozenset(state.open)
         self._most = rules.max_operations
@@ -46,9 +47,7 @@ class Classes:
         wiring, opened = self._wiring, self._present
         while True:
             on_loops = (s for loop in Topology(wiring.network, opened).loops for s in loop.switches)
-            options = (
-                opened | {switch} for switch in sorted(movable & {*on_loops}, key=self._is_no_tie)
-            )
+            options = (opened | {s} for s in sorted(movable & {*on_loops}, key=self._upheaval))
             safe = (
                 each for each in options if not phases_lost(live, supplied_phases(wiring, each))
             )
@@ -56,9 +55,12 @@ class Classes:
                 return opened
             opened = found
 
-    def _is_no_tie(self, switch: str) -> tuple[bool, int]:
-        network = self._wiring.network
-        return switch not in network.normally_open, network.switch_index[switch]
+    def _upheaval(self, switch: str) -> tuple[bool, float, int]:
+        """Of opening a loop here: least at its normal open point, and then where little flows."""
+        network, branch = self._wiring.network, self._wiring.branch_of[switch]
+        feeder = self._state.feeder_on(branch)
+        current_a = max((feeder and feeder.currents_a(branch)) or (0.0,))
+        return switch not in network.normally_open, current_a, network.switch_index[switch]
 
     def with_a_choice(self) -> list[frozenset[str]]:
         """The classes that have a tie, those of more phases first."""

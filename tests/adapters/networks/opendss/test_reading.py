@@ -33,6 +33,13 @@ def test_ties_are_found_whether_opened_at_either_end_or_disabled():
     assert len(network.switches) == 9
 
 
+def test_elements_may_be_named_as_the_script_names_them():
+    network = read_network(TOWN)
+    assert {network.find("switch", name) for name in ("SW_Mill", "Line.sw_mill")} == {"sw_mill"}
+    assert network.find("branch", "Transformer.Main") == "transformer.main"
+    assert network.find("bus", "Bar") == "bar"
+
+
 def test_branches_and_loads_carry_their_phases():
     network = read_network(TOWN)
     phases = {branch.id: branch.phases for branch in network.branches}
