@@ -20,6 +20,7 @@ QUICK = (
     "search --only quality --only constrained --only flow --seeds 5",
     "planning --copies 1",
     "restoration ieee69 mantovani136 mv_oberrhein --every 20",
+    "unbalanced",
     "lasting --case 1-MV-rural--0-sw:14",
 )
 

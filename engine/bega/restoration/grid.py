@@ -18,7 +18,6 @@ from bega.network import Network
 from bega.restoration.demand import Mask
 from bega.restoration.tolerance import Tolerance
 from bega.rules import Limits
-from bega.topology.parallel import on_cycles
 from bega.topology.phases import needed_phases
 from bega.topology.remit import remit_of
 from bega.topology.wiring import Wiring
@@ -52,14 +51,7 @@ class Probe(NamedTuple):
 
 def on_loops(wiring: Wiring, open: Set[str]) -> set[int]:
     """The branches on closed loops, live or dead. All sources count as one bus."""
-    links: dict[int, list[tuple[int, int]]] = {}
-    for branch, cut in enumerate(wiring.cuts(open)):
-        if not cut:
-            a, b = wiring.from_bus[branch], wiring.to_bus[branch]
-            a, b = -1 if wiring.is_source[a] else a, -1 if wiring.is_source[b] else b
-            links.setdefault(a, []).append((branch, b))
-            links.setdefault(b, []).append((branch, a))
-    return on_cycles(links)
+    return wiring.on_loops(branch for branch, cut in enumerate(wiring.cuts(open)) if not cut)
 
 
 def _short_of_phases(wiring: Wiring, open: Set[str]) -> dict[int, list[int]]:
