@@ -170,7 +170,7 @@ class Buses:
     def convert_the_rest(self) -> None:
         if not (own := self.own):
             return
-        for quantity in ("x", "y", "source_pu"):
+        for quantity in ("x", "y", "source_pu", "customers"):
             own.convert(quantity, {})
         limits = [q for q in ("v_min_pu", "v_max_pu") if q in own and own.rank(q) != Rank.NATIVE]
         values = {q: found for q in limits if (found := own.numbers(q, {}))}

@@ -25,6 +25,8 @@ Bases = Mapping[Basis, Callable[[], Sequence[float | None]]]
 _NOTHING = frozenset(("", "-", "--", "---", "\u2013", "\u2014", "\u2014\u2014", "/"))
 _FIGURE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,e\s+\-j]*[a-zµΩω%/]{0,6}|true|false", re.IGNORECASE)
 _COMPLEX = re.compile(r"([-+]?[\d.,]+)([-+])(?:[ji]([\d.,]+)|([\d.,]+)[ji])|0")
+# Its cells, such as `50 ACSR`, only look like figures.
+_MAKE = re.compile(r"conductor(?:\W*(?:type|size))?|cable\W*(?:type|size)|导线型号", re.IGNORECASE)
 _PARTNERS = (("r_ohm", "x_ohm"), ("p_kw", "q_kvar"), ("gen_kw", "gen_kvar"))
 _PARTS = {"z_ohm": ("r_ohm", "x_ohm"), "s_kva": ("p_kw", "q_kvar")}
 # Small enough in their effect that a table is read without them, and a note.
@@ -54,6 +56,8 @@ class Ledger:
     report: Callable[[str], None]
     notes: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
+    """The files or sheets with figures that were passed over, each with the reason."""
 
 
 @dataclass(eq=False)
@@ -154,6 +158,13 @@ class Columns:
         if quantity not in self.table.columns and (values := self.numbers(quantity, bases)):
             self.table.put(quantity, values, self.heading(quantity))
 
+    def take_mapped(self) -> None:
+        """Read the native columns that need no conversion, and have headings of the user's own."""
+        for quantity in TABLES[self.kind].optional:
+            for column in self._chosen.get(quantity, [])[:1]:
+                if column.rank == Rank.MAPPED and column.unit == NATIVE and not column.outcome:
+                    self.take(quantity)
+
     def doubt(self, quantity: str, cause: str, remedy: str) -> None:
         """A column that cannot be read for certain stops the table, unless it can do without."""
         columns = self._chosen.pop(quantity)
@@ -197,7 +208,11 @@ class Columns:
             for c in self._all
             if not c.outcome and not (c.heading.mapped_by and not c.heading.meaning)
         ]
-        with_numbers = [column for column in unread if self._holds(column, _FIGURE.fullmatch)]
+        with_numbers = [
+            column
+            for column in unread
+            if self._holds(column, _FIGURE.fullmatch) and not _MAKE.fullmatch(column.heading.text)
+        ]
         for column in self._all:
             if column.heading.text or column.outcome or column in with_numbers:
                 self.ledger.report(f"  {self._shown(column):<24} {column.outcome or 'not read'}")
@@ -223,7 +238,7 @@ class Columns:
         best = min(map(order, columns))
         self._chosen[quantity] = chosen = [column for column in columns if order(column) == best]
         adds_up = best[0] == Rank.MAPPED and quantity.endswith(("_kw", "_kvar"))
-        if best[0] == Rank.VAGUE or quantity == "name":
+        if (best[0] == Rank.VAGUE and quantity != "max_a") or quantity == "name":
             del chosen[1:]
         if len(chosen) > 1 and best[0] == Rank.NATIVE:
             self.refuse(f"there are two columns {quantity!r}", "Remove one")

@@ -104,7 +104,7 @@ def find_tables(candidates: Sequence[Candidate], ledger: Ledger) -> tuple[Tables
     is_whole = all(role in tables and tables[role][0].is_native for role in ("buses", "branches"))
     for columns in chain(*tables.values()):
         columns.is_native &= is_whole
-    rest, unread = [], []
+    rest, unread = [], ledger.unread
     for candidate in others:
         is_sheet = candidate.label.startswith("sheet ")
         if is_whole and not candidate.is_small:
@@ -114,11 +114,11 @@ def find_tables(candidates: Sequence[Candidate], ledger: Ledger) -> tuple[Tables
         except InputError as error:
             if len(candidates) == 1:
                 raise
-            unread += (
-                []
-                if is_whole and not is_sheet
-                else [f"{candidate.label} ({error.problems[0].message})"]
-            )
+            if is_sheet or not is_whole:
+                cause = ": ".join(
+                    filter(None, (error.problems[0].place, error.problems[0].message))
+                )
+                unread.append(f"{candidate.label} ({cause})")
             continue
         found, header = _recognised(candidate.name, sheet, ledger.choices.columns)
         if found and not is_whole:
@@ -128,7 +128,9 @@ def find_tables(candidates: Sequence[Candidate], ledger: Ledger) -> tuple[Tables
             continue
         rest.append(sheet)
         if found or ((is_sheet or not is_whole) and any(map(is_data, sheet.records[:200]))):
-            unread.append(candidate.label)
+            unread.append(candidate.label + ("" if found else _strange(candidate, sheet, ledger)))
+        elif not is_whole and (strange := _strange(candidate, sheet, ledger)):
+            unread.append(candidate.label + strange)
     if unread:
         ledger.report(f"Not read: {', '.join(unread)}")
         ledger.notes.append(
@@ -136,6 +138,19 @@ def find_tables(candidates: Sequence[Candidate], ledger: Ledger) -> tuple[Tables
         )
     _refuse_rivals(tables, {c.label for c in candidates if c.name in chosen})
     return tables, rest
+
+
+def _strange(candidate: Candidate, sheet: Sheet, ledger: Ledger) -> str:
+    """The headings that keep a table from being recognised, if it looks like a network's."""
+    headers = (
+        find_header(sheet.records, kind, candidate.name, ledger.choices.columns)
+        for kind in ("buses", "branches")
+    )
+    header = max(headers, key=lambda header: len(header.quantities))
+    unknown = [quoted(h.text) for h in header.headings if h.text and not (h.meaning or h.mapped_by)]
+    if len(header.quantities) < 2 or not unknown:
+        return ""
+    return f" (headings not understood: {listed(unknown, 12)})"
 
 
 def _chosen_roles(candidates: Sequence[Candidate], roles: Mapping[str, str]) -> dict[str, str]:

@@ -17,8 +17,10 @@ _SECTIONALISER = "sectionalizing sectionalising sectionalizer sectionaliser 分�
 CLOSED = _words(
     "1 true yes closed close on nc normallyclosed inservice "
     f"合 闭合 合闸 合位 常闭 运行 投运 {_SECTIONALISER}",
-    f"0 false no open opened off normallyopen outofservice 分 断 断开 分闸 分位 常开 停运 {_TIE}",
+    "0 false no open opened off normallyopen nop normallyopenpoint normalopenpoint openpoint "
+    f"outofservice 分 断 断开 分闸 分位 常开 停运 {_TIE}",
 )
+IS_REMOTE = YES | _words("remote scada telecontrol 遥控", "manual local 手动")
 IN_SERVICE = CLOSED | YES
 IS_TIE = _words(_TIE, f"{_SECTIONALISER} line branch normal main feeder cable overhead 普通 线路")
 SOURCES = {"slack", "swing", "ref", "reference", "source", "平衡", "平衡节点", "电源", "电源节点"}

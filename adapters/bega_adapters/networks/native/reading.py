@@ -14,6 +14,7 @@ from bega_adapters.networks.lightness import ACCEPTED_AS_LIGHT, warn_if_light
 from bega_adapters.networks.native.columns import Ledger
 from bega_adapters.networks.native.finding import (
     Candidate,
+    Tables,
     csv_candidate,
     find_tables,
     native_name,
@@ -55,6 +56,25 @@ def _read(path: Path, name: str, candidates: Sequence[Candidate], ledger: Ledger
     # A newer format may have other tables, so the version is settled before they are looked at.
     meta = next((_meta(c, ledger) for c in candidates if native_name(c) == "meta"), {})
     tables, rest = find_tables(candidates, ledger)
+    try:
+        return _network(path, name, meta, tables, rest, ledger)
+    except InputError as error:
+        if not ledger.unread:
+            raise
+        # What is missing may well be in a table that was passed over.
+        remedy = "If it is part of the network, mend that, or name its columns with --column"
+        unread = [Problem(f"{table} was not read", remedy, str(path)) for table in ledger.unread]
+        raise InputError([*error.problems, *unread]) from None
+
+
+def _network(
+    path: Path,
+    name: str,
+    meta: Mapping[str, list[str]],
+    tables: Tables,
+    rest: Sequence[Sheet],
+    ledger: Ledger,
+) -> Network:
     if "branches" not in tables:
         raise InputError(_no_lines(path, rest, has_buses=bool(tables)))
     raise_problems(unused_mappings(tables, ledger))

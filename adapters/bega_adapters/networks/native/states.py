@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from bega.wording import listed, named, quoted
 from bega_adapters.networks.native.buses import ENDS, Buses, in_service
 from bega_adapters.networks.native.columns import Columns
-from bega_adapters.networks.native.keywords import CLOSED, IS_TIE, YES, keyword, truths
+from bega_adapters.networks.native.keywords import CLOSED, IS_REMOTE, IS_TIE, YES, keyword, truths
 from bega_adapters.tables import Names, Row
 
 _STATE = {True: "closed", False: "open", None: ""}
@@ -33,11 +33,29 @@ def convert_states(columns: Columns, *, is_ties: bool = False) -> None:
         else:
             table.put("switch", ["remote" if has else "none" for has in said])
             columns.used("switchable", "whether it has a switch")
+    if "is_remote" in columns:
+        _convert_control(columns)
     if columns.kind != "switches" and not all(live):
         states = [row.text("state").casefold() != "open" for row in table.rows]
         # A column that only repeats the states does not take the ties out of use.
         if states != live and not is_ties:
             take_out_of_service(columns, [not is_live for is_live in live])
+
+
+def _convert_control(columns: Columns) -> None:
+    """A switch that is not marked as remote needs a crew."""
+    name = "control" if columns.kind == "switches" else "switch"
+    if name in columns:
+        return
+    if isinstance(said := truths(columns.cells("is_remote"), IS_REMOTE), str):
+        columns.doubt("is_remote", f"{quoted(said)} is neither yes nor no", "Write 1 or 0")
+        return
+    controls = [
+        "none" if row.text(name) == "none" else "remote" if is_remote else "manual"
+        for row, is_remote in zip(columns.table.rows, said, strict=True)
+    ]
+    columns.table.put(name, controls, columns.heading("is_remote"))
+    columns.used("is_remote", "which switches are remote")
 
 
 def _closed(columns: Columns) -> Sequence[bool | None] | None:

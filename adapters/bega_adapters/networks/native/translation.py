@@ -14,6 +14,7 @@ from bega_adapters.networks.native.keywords import keyword
 from bega_adapters.networks.native.layout import TABLES
 from bega_adapters.networks.native.lines import convert_lines
 from bega_adapters.networks.native.powers import Powers
+from bega_adapters.networks.native.vocabulary import Rank
 from bega_adapters.tables import Row, Table, raise_problems
 from bega_adapters.tables.sheet import TOTALS
 
@@ -52,6 +53,8 @@ def translate(
         raise_problems(ledger.problems)
         for columns in tables["branches"]:
             _drop_subheading(columns)
+        for _, columns in every:
+            _drop_footnotes(columns)
         _drop_totals([columns for _, columns in every])
         stated = Stated(ledger, [*texts, *(row for _, c in every for row in c.above)])
         native = _convert(tables, every, stated, chosen, ledger)
@@ -69,7 +72,7 @@ def translate(
 def _name_columns(columns: Columns, ledger: Ledger) -> None:
     columns.choose()
     for quantity in _TEXTS:
-        if quantity in columns:
+        if quantity in columns and not (quantity == "name" and _names_its_feeder(columns)):
             columns.take(quantity)
             if not columns.is_native:
                 _drop_decimal_zeros(columns, quantity)
@@ -84,6 +87,26 @@ def _name_columns(columns: Columns, ledger: Ledger) -> None:
     for quantity, what in needed.items():
         if quantity not in columns.table.columns:
             columns.require(quantity, what)
+
+
+def _names_its_feeder(columns: Columns) -> bool:
+    """Whether a column such as `Substation name` repeats, and so does not name each row."""
+    names = list(filter(None, columns.cells("name")))
+    return columns.rank("name") == Rank.VAGUE and 2 * len(set(names)) <= len(names)
+
+
+def _drop_footnotes(columns: Columns) -> None:
+    """Beneath a table and a blank row, a row with nothing but a phrase is a remark."""
+    rows = columns.table.rows
+    first = len(rows)
+    while first and re.fullmatch(
+        r"\S+(?: +\S+){2,}", "\t\t".join(filter(None, rows[first - 1].cells))
+    ):
+        first -= 1
+    if 0 < first < len(rows) and rows[first].line > rows[first - 1].line + 1:
+        for row in rows[first:]:
+            columns.ledger.report(f"{columns.name}: row {row.line} is a remark, left out")
+        del rows[first:]
 
 
 def _drop_decimal_zeros(columns: Columns, quantity: str) -> None:
@@ -174,6 +197,7 @@ def _convert(
             _convert_plain(columns)
         if columns.kind in ("branches", "transformers", "switches"):
             states.convert_states(columns, is_ties=role == "ties")
+        columns.take_mapped()
     for columns in tables.get("switches", ()):
         if "state" not in columns.table.columns:
             columns.require("state", "whether it is closed or open")

@@ -45,7 +45,9 @@ class Meaning(NamedTuple):
     rank: Rank
 
 
-_ID = "(?:id|no|nr|num|number|index|idx|code|#|编号|序号|号)"
+_ID = "(?:id|no|nr|num|number|index|idx|code|ref|reference|#|编号|序号|号)"
+# Utilities list their nodes as these. Beside a column of buses, one says what feeds each.
+_SITE = "(?:sub|substation|ss|station|site)"
 _NODE = "(?:buses|bus|busbar|nodes?|节点|母线)"
 _LINE = "(?:branch|line|section|segment|edge|br|支路|线路|线段)"
 _NAME = "(?:name|label|名称|名)"
@@ -77,7 +79,7 @@ def _powers(active: str, reactive: str, what: str, letter: str) -> list[Term]:
     ]
 
 
-_LOAD = "loads?|demand|consumption|负荷|负载"
+_LOAD = "loads?|(?:max|maximum|peak)?demand|(?:max|maximum|peak)load|consumption|负荷|负载"
 _AT_A_BUS = [
     *_powers("p_kw", "q_kvar", _LOAD, "l|d"),
     *_powers("gen_kw", "gen_kvar", "gen(?:erat(?:ion|or|ed))?|dg|der|发电机?|分布式电源", "g"),
@@ -124,14 +126,17 @@ _STATE = [
     ),
     Term("is_open", f"(?:is|normally)?open|(?:is)?tie(?:{_LINE}|switch)?|(?:是否)?联络(?:开关|线)"),
 ]
+_IS_REMOTE = Term("is_remote", "(?:is)?(?:tele|remote|scada)control(?:led)?|remote|scada|遥控")
 _VOLTS = "(?:[uv]m?|voltage)"
 _LIMIT = units.RELATIVE | _PLAIN
 
 _TERMS: dict[str, Sequence[Term]] = {
     "buses": [
         Term("bus", f"{_NODE}(?:{_ID}|i)?|{_ID}{_NODE}"),
-        Term("bus", _ID, rank=Rank.VAGUE),
+        Term("bus", f"{_SITE}?{_ID}", rank=Rank.VAGUE),
         Term("name", f"{_NODE}?{_NAME}"),
+        Term("name", f"{_SITE}{_NAME}", rank=Rank.VAGUE),
+        Term("customers", f"(?:{_ID}(?:of)?)?(?:customers|consumers)|customercount|用户数", _PLAIN),
         *_AT_A_BUS,
         Term("shunt_kw", "shunt", units.WATTS, needs_unit=True),
         Term("shunt_kvar", "shunt", units.VARS, needs_unit=True),
@@ -173,10 +178,12 @@ _TERMS: dict[str, Sequence[Term]] = {
             )
             + f"|j{_NODE}",
         ),
+        Term("from_bus", f"from{_SITE}(?:{_ID}|{_NAME})?", rank=Rank.VAGUE),
+        Term("to_bus", f"to{_SITE}(?:{_ID}|{_NAME})?", rank=Rank.VAGUE),
         Term("from_bus", f"source{_NODE}?{_ID}?", rank=Rank.VAGUE),
         Term("to_bus", f"(?:target|destination){_NODE}?{_ID}?", rank=Rank.VAGUE),
         Term("branch", f"(?:tie{_LINE}?|{_LINE}){_ID}|{_LINE}|{_ID}{_LINE}"),
-        Term("branch", f"(?:sl?|switch|开关)?{_ID}", rank=Rank.VAGUE),
+        Term("branch", f"(?:sl?|switch|circuit|cable|开关)?{_ID}", rank=Rank.VAGUE),
         Term("name", f"{_LINE}?{_NAME}"),
         Term("r_ohm", f"{_LINE}?(?:r(?:1|ij)?|r?(?:res|resistance|电阻)r?)", units.IMPEDANCE),
         Term("x_ohm", f"{_LINE}?(?:x(?:1|ij|l)?|x?(?:reactance|电抗)x?)", units.IMPEDANCE),
@@ -202,6 +209,13 @@ _TERMS: dict[str, Sequence[Term]] = {
             within=_POSITIVE,
         ),
         Term(
+            "max_a",
+            "(?:summer|winter|normal|continuous|cable)(?:rating|ampacity)",
+            units.CURRENT,
+            Rank.VAGUE,
+            within=_POSITIVE,
+        ),
+        Term(
             "parallel",
             f"(?:n|num|{_ID})?(?:parallel|circuits)|回路数|并联(?:回路)?数",
             _PLAIN,
@@ -210,6 +224,7 @@ _TERMS: dict[str, Sequence[Term]] = {
         Term("ratio", "tap(?:ratio)?|变比", _PLAIN, within=(0.8, 1.25)),
         *_STATE,
         _IN_SERVICE,
+        _IS_REMOTE,
         Term("switchable", "(?:is)?switchable|hasswitch|可操作"),
         Term("line_type", f"(?:{_LINE}|switch|开关)?(?:type|类型)"),
         Term("load_bus", f"(?:{_LOAD})?{_NODE}{_ID}?"),
@@ -244,6 +259,7 @@ _TERMS: dict[str, Sequence[Term]] = {
         Term("name", f"(?:switch|开关)?{_NAME}"),
         Term("branch", f"(?:所在|所属)?{_LINE}{_ID}?"),
         *_STATE,
+        _IS_REMOTE,
     ],
 }
 # These may follow a stem with no space, as in `baseKV`. A lone letter there is part of the stem.

@@ -354,3 +354,65 @@ def test_loads_in_mw_typed_as_kw_are_noticed(read):
     assert "implausibly light" in read({"l": light, "b": LINES}, kv=10).warnings[-1]
     accepted = read({"l": light, "b": LINES, "meta": "key,value\nloads,light"}, kv=10)
     assert "light" not in " ".join(accepted.warnings)
+
+
+SITES = """Area demands
+Sub No.,Substation Name,Voltage (kV),Max Demand (kVA),Power Factor,No. of Customers,Weight
+1,Primary,11,,,,
+2,Mill Lane,11,500,0.8,120,1
+3,Hospital,11,250,0.8,1,10
+"""
+CIRCUITS = """Section Ref,From Sub,To Sub,R (Ω),X (Ω),Winter Rating (A),Normal State,Telecontrol
+A1,1,2,0.8,0.5,300,Closed,Y
+A2,2,3,0.6,0.4,200,Closed,
+T1,1,3,0.7,0.5,200,NOP,N
+
+Note: ratings are cyclic.
+"""
+
+
+def test_a_utilitys_own_register_is_read_whole(read):
+    network = read({"Substations": SITES, "Circuits": CIRCUITS}, columns={"Weight": "priority"})
+    assert [(b.id, b.name, b.p_kw, b.customers, b.priority) for b in network.buses[1:]] == [
+        ("2", "Mill Lane", pytest.approx(400), 120, 1),
+        ("3", "Hospital", pytest.approx(200), 1, 10),
+    ]
+    assert [branch.max_a for branch in network.branches] == [300, 200, 200]
+    assert [(s.id, s.closed, s.control) for s in network.switches] == [
+        ("A1", True, "remote"),
+        ("A2", True, "manual"),
+        ("T1", False, "manual"),
+    ]
+
+
+def test_a_conductors_make_is_not_a_figure_left_unread(read):
+    network = read({"b": LOADS, "l": plus(LINES, "Conductor", *["50 ACSR"] * 4)}, kv=10)
+    assert "Conductor" not in " ".join(network.warnings)
+
+
+def test_a_mapped_column_of_protection_data_is_read(read):
+    lines = plus(LINES, "Relay setting", "400", "", "", "")
+    network = read({"b": LOADS, "l": lines}, kv=10, columns={"Relay setting": "pickup_a"})
+    assert [switch.pickup_a for switch in network.switches] == [400, None, None, None]
+
+
+def test_neither_of_two_seasons_ratings_is_chosen_in_silence(read):
+    lines = plus(LINES, "Winter rating (A),Summer rating (A)", *["300,200"] * 4)
+    network = read({"b": LOADS, "l": lines}, kv=10)
+    assert {branch.max_a for branch in network.branches} == {None}
+    assert "each could be max_a" in " ".join(network.warnings)
+
+
+def test_the_substation_that_feeds_each_bus_is_not_its_name(read):
+    network = read({"b": plus(LOADS, "Substation name", *["North"] * 3), "l": LINES}, kv=10)
+    assert {bus.name for bus in network.buses} == {""}
+
+
+def test_a_phrase_that_no_blank_row_sets_off_is_still_a_faulty_row(read):
+    with pytest.raises(InputError, match="the cell is empty"):
+        read({"b": LOADS, "l": f"{LINES}Mill to Dairy\n"}, kv=10)
+
+
+def test_a_refusal_names_the_table_that_was_passed_over_and_its_strange_headings(read):
+    with pytest.raises(InputError, match=r"not understood: 'Here' and 'There'.* was not read"):
+        read({"b": LOADS, "l": headed(LINES, "branch,Here,There,r_ohm,x_ohm,state")}, kv=10)
