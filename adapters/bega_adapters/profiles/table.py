@@ -9,7 +9,7 @@ import numpy as np
 
 from bega.errors import InputError, Problem
 from bega.network import Network
-from bega.wording import quoted
+from bega.wording import listed, quoted
 from bega_adapters.profiles.times import read_times_s
 from bega_adapters.tables import Names, Table, read_table
 from bega_adapters.tables.sheet import TOTALS
@@ -20,7 +20,12 @@ PROFILES = ("steady", "day")
 _BUS_COLUMN = re.compile(r"(load|p[\W_]*kw|q[\W_]*kvar|gen[\W_]*kw)\W*:\s*(.+)", re.IGNORECASE)
 _ALIASES = dict.fromkeys(("timestamp", "datetime", "date time", "时间", "时刻"), "time")
 _ALIASES |= {"日期": "date", "负荷系数": "load", "发电系数": "generation"}
+_PER_CENT = re.compile(
+    r"(load|demand|generation)\W*(?:%|pct|per\W*cent)(?:\W*of(?:\W*(?:peak|max\w*|nominal)))?\W*",
+    re.IGNORECASE,
+)
 _MAX_FACTOR = 20.0
+_MOST_AS_A_FACTOR = 2
 
 
 def load_profile(name_or_path: str | Path, network: Network) -> Profile:
@@ -118,7 +123,13 @@ def _columns(table: Table, network: Network) -> tuple[dict[tuple[str, int | None
         table.problems.append(Problem(message, remedy, table.file, f"column {quoted(heading)}"))
 
     for heading in table.extra:
-        if not (match := _BUS_COLUMN.fullmatch(heading)):
+        if match := _PER_CENT.fullmatch(heading.replace("_", " ")):
+            kind = "generation" if match[1].casefold() == "generation" else "load"
+            if (kind, None) in columns:
+                ignored.append(heading)
+            else:
+                columns[kind, None] = heading
+        elif not (match := _BUS_COLUMN.fullmatch(heading)):
             if ":" in heading:
                 refuse(heading, "this quantity is unknown", "Use load, p_kw, q_kvar or gen_kw")
             ignored.append(heading)
@@ -132,12 +143,17 @@ def _columns(table: Table, network: Network) -> tuple[dict[tuple[str, int | None
             columns[kind, index] = heading
     if not columns and not table.problems:
         remedy = "Add a column `load` with factors such as 0.8, or `p_kw:BUS` with kilowatts"
+        if ignored:
+            remedy += f" (not understood: {listed([quoted(heading) for heading in ignored])})"
         table.problems.append(Problem("no column gives a load", remedy, table.file))
     return columns, ignored
 
 
 def _values(table: Table, heading: str, kind: str) -> Sequence[float]:
-    values = table.required_numbers(heading)
+    is_per_cent = _PER_CENT.fullmatch(table.headings.get(heading, heading).replace("_", " "))
+    values = (
+        _from_per_cent(table, heading, kind) if is_per_cent else table.required_numbers(heading)
+    )
     if kind in ("load", "generation"):
         for row, value in zip(table.rows, values, strict=True):
             if not math.isnan(value) and not 0 <= value <= _MAX_FACTOR:
@@ -145,3 +161,17 @@ def _values(table: Table, heading: str, kind: str) -> Sequence[float]:
                 row.problem(message, "Write 0.8 for 80% of the nominal power", heading)
                 break
     return values
+
+
+def _from_per_cent(table: Table, heading: str, kind: str) -> Sequence[float]:
+    cells = [row.text(heading) for row in table.rows]
+    if has_signs := any(cell.endswith("%") for cell in cells):
+        table.put(heading, [cell.removesuffix("%").strip() for cell in cells])
+    values = table.required_numbers(heading)
+    if not has_signs and any(values) and all(value <= _MOST_AS_A_FACTOR for value in values):
+        if heading == kind:  # 1.0 passed over the sign in `Load %`
+            return values
+        message = f"no value is above {_MOST_AS_A_FACTOR}%, so they may be factors"
+        remedy = f"Write 80 for 80%, or head the column {kind}"
+        table.problems.append(Problem(message, remedy, table.file, f"column {quoted(heading)}"))
+    return [value / 100 for value in values]

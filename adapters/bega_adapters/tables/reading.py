@@ -92,6 +92,8 @@ def _name_columns(
         elif cell:
             table.columns.setdefault(name or cell, index)
             extra += [] if name else [cell]
+            if name and "%" in cell:  # a unit, which the name alone would hide
+                table.headings[name] = cell
     table.extra = tuple(extra)
     for name in required:
         if name not in table.columns:

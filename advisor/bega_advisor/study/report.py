@@ -154,8 +154,10 @@ def describe(result: Result) -> Iterator[str]:
         yield f"{heading:15}" + "".join(f"{cell:>19}" for cell in cells)
     yield ""
     over_kwh = summary.advised.net_saved_kwh - summary.fixed.net_saved_kwh
+    plans = summary.plans
+    advice = f"Following {counted(plans, 'plan')}" if plans else "No plan was advised, which"
     yield (
-        f"Following {counted(summary.plans, 'plan')} saves {abs(over_kwh):,.1f} kWh "
+        f"{advice} saves {abs(over_kwh):,.1f} kWh "
         f"{'more' if over_kwh >= 0 else 'less'} than the best fixed configuration found, "
         f"net of {summary.operation_cost_kwh:g} kWh an operation."
     )

@@ -188,3 +188,20 @@ def test_any_table_gives_finite_loads_or_a_diagnosis(tmp_path_factory, rows):
 )
 def test_the_start_is_the_first_rows_time_by_its_own_clock(read, first, start_h):
     assert read(f"time,load\n{first},1\n").start_s == start_h * 3600
+
+
+@pytest.mark.parametrize("heading", ["Demand (% of peak)", "Load %", "load_pct"])
+@pytest.mark.parametrize("cell", ["80", "80%"])
+def test_a_load_in_per_cent(read, heading, cell):
+    assert read(f"time,{heading}\n00:00,{cell}").at(0).load_kva[1] == pytest.approx(80 + 40j)
+
+
+def test_factors_under_a_heading_in_per_cent_are_never_taken_for_a_hundredth(read):
+    assert read("time,Load %\n00:00,0.8").at(0).load_kva[1] == pytest.approx(80 + 40j)
+    with pytest.raises(InputError, match="may be factors"):
+        read("time,Demand (%)\n00:00,0.8")
+
+
+def test_a_profile_without_a_load_names_the_headings_that_it_has(read):
+    with pytest.raises(InputError, match="not understood: 'Amps'"):
+        read("time,Amps\n00:00,80")
