@@ -69,7 +69,7 @@ def _steps(steps: Sequence[OutageStep], title: str) -> Iterator[RenderableType]:
     if title:
         yield Text(title, "bold")
     headings = "\nStep", "\nOperation", "\nTo", "Change\nkW", "Supplied\nkW", "Lowest\npu"
-    table = new_table(*headings, "Highest\n%", "Loop\nA", "\nBy", left=(1, 2, 8))
+    table = new_table(*headings, "Loading\n%", "Loop\nA", "\nBy", left=(1, 2, 8))
     for count, step in enumerate(steps, 1):
         waits = ", after the crew" if step.stage == "crew" else ""
         table.add_row(

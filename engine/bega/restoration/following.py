@@ -9,6 +9,7 @@ from bega.check.state import State
 from bega.check.steps import Operation
 from bega.network import Network
 from bega.plan.exchanges import take_back
+from bega.plan.notes import about_plan
 from bega.restoration.demand import Mask
 from bega.restoration.document import OWN_LOADS, Demand, Outage, OutageStep, Place, Restoration
 from bega.restoration.order import Route, route
@@ -61,6 +62,11 @@ def steps_back(situation: Situation, plan: Plan) -> tuple[tuple[OutageStep, ...]
     if any(step.restored_kw < 0 for step in steps):
         text = "The way back interrupts load, as no order of steps through closed loops passes."
         notes.append(Note(code="interruption", text=text))
+    notes += [
+        replace(note, text=f"On the way back, {in_passing(note.text)}.")
+        for note in about_plan(back.referee.state, back.operations)
+        if note.code == "assumed_angle"
+    ]
     return steps, notes
 
 
@@ -80,7 +86,7 @@ def _back(
     for switch in in_order(network, start ^ target):
         if why := why_fixed(network, replace(situation.rules, allow_high_voltage=True), switch):
             return back, f"The way back moves {network.label('switch', switch)}, which is {why}."
-    found = route(referee, target, loads.worth)
+    found = route(referee, target, loads.worth, relief_first=True)
     if not found.is_found:
         brief = route(referee, target, loads.worth, interrupt=True)
         found = brief if brief.is_found else found

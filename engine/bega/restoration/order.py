@@ -1,5 +1,6 @@
 """The order of the steps to a state that supplies other buses: most load first, all passing."""
 
+import math
 from collections.abc import Iterator, Set
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -12,6 +13,8 @@ from bega.scoring import Floats
 
 # Of stages that fail or lead nowhere.
 _MOST_SETBACKS = 30
+# Transfers, each of which costs two power flows to compare.
+_MOST_COMPARED = 8
 
 
 class _Kind(IntEnum):
@@ -37,16 +40,28 @@ class Route:
     failing: Stage = ()
 
 
-def route(referee: Referee, target: Set[str], worth: Floats, *, interrupt: bool = False) -> Route:
+def route(
+    referee: Referee,
+    target: Set[str],
+    worth: Floats,
+    *,
+    interrupt: bool = False,
+    relief_first: bool = False,
+) -> Route:
     """From the referee's state, which is left as it was.
 
     With `interrupt`, load that cannot be moved through a closed loop is cut off and picked up.
+    With `relief_first`, the transfer that saves most loss is tried first, so that a feeder that
+    carries a neighbour's load is relieved before it is given more.
     """
-    return _Router(referee, target, worth, interrupt).run()
+    return _Router(referee, target, worth, interrupt, relief_first).run()
 
 
 class _Router:
-    def __init__(self, referee: Referee, target: Set[str], worth: Floats, interrupt: bool) -> None:
+    def __init__(
+        self, referee: Referee, target: Set[str], worth: Floats, interrupt: bool, relief_first: bool
+    ) -> None:
+        self._relief_first = relief_first
         self._state = state = referee.state
         self._target, self._worth, self._interrupt = target, worth, interrupt
         self._switches = in_order(state.network, state.open ^ target)
@@ -91,9 +106,17 @@ class _Router:
         found = [c for b, group in closes.items() for c in self._closing(b, tuple(group), opens)]
         found += [c for b, group in opens.items() for s in group for c in self._opening(b, s)]
         found.sort(key=lambda candidate: candidate[:2])
+        transfers = [at for at, candidate in enumerate(found) if candidate[0] == _Kind.TRANSFER]
+        if self._relief_first and len(transfers) > 1:
+            compared = slice(transfers[0], transfers[:_MOST_COMPARED][-1] + 1)
+            found[compared] = sorted(found[compared], key=self._added_kw)
         # What changes no supply cannot open a way, so any one of those will do.
         others = [candidate for candidate in found if candidate[0] == _Kind.OTHER]
         return (candidate[2] for candidate in found if candidate not in others[1:])
+
+    def _added_kw(self, candidate: _Candidate) -> float:
+        stage = self._referee.attempt(candidate[2])
+        return -(stage[-1].saving_kw or 0.0) if passes(stage) else math.inf
 
     def _closing(
         self, branch: int, closes: tuple[str, ...], opens: dict[int, list[str]]

@@ -283,3 +283,20 @@ def test_a_state_that_leaves_more_beyond_restoring_gets_a_note():
 def test_bad_arguments_are_named(outage, keywords, message):
     with pytest.raises(InputError, match=message):
         restore(pair(), outage, **keywords)
+
+
+def two_ties():
+    """A's feeder forks at 2; B's long feeder has taken one arm, and C's the other."""
+    return sketch("A-1 1-2 2-3 2-4 4-5 B-6 6-7 C-8", "3-7 5-8", ohm=0.3)
+
+
+def test_the_way_back_relieves_a_neighbour_before_it_gives_it_more():
+    network = two_ties()
+    network = replace(network, switches=network.switches[::-1])
+    plan = way_back(network, network.normally_open, present={"1-2", "2-4"})
+    assert words(plan.steps) == "+1-2 -3-7 +2-4 -5-8"
+
+
+def test_a_way_back_that_parallels_sources_at_an_assumed_angle_says_so():
+    (note,) = (n for n in restore(pair(), on("1-2")).notes if n.code == "assumed_angle")
+    assert note.text.startswith("On the way back, closing 1-2 parallels different sources")
