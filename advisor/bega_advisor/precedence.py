@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from bega.wording import counted
+from bega_advisor.outages.demand import with_dark_loads
 from bega_advisor.outages.document import LiveRestoration
 from bega_advisor.outages.restoring import headline, tend
 from bega_advisor.outages.scene import Scene
@@ -56,21 +58,23 @@ def led_by(outcome: Outcome, attended: Attended | None) -> Outcome:
     if not attended:
         return outcome
     scene, document = attended
-    rest = advisory.reason
+    rest, but, caveats = advisory.reason.partition("; but ")
+    # The headline has said as much, unless other buses are dead too.
+    said = f"there is no supply to {counted(len(scene.dead.buses), 'bus')}"
+    caveats = caveats.removeprefix(f"{said}, and ").removeprefix(f"{said}.")
     if advisory.status == "hold":
-        rest = f"Plans to save loss wait on every feeder that could help{_caveats(rest)}"
+        rest = "Plans to save loss wait on every feeder that could help"
+    rest = f"{rest}{but}{caveats}" if caveats else f"{rest.removesuffix('.')}."
     reason = f"{headline(scene)}: see the restoration. {rest}"
+    # With what the dark buses drew, so that a preview of the steps agrees with their figures.
+    state = scene.seen.state
+    drawn = with_dark_loads(state.network, scene.incident, scene.dead.buses, scene.snapshot.time)
     return replace(
         outcome,
         advisory=replace(advisory, reason=reason),
-        state=scene.seen.state,
+        state=replace(state, network=drawn),
         restoration=document,
     )
-
-
-def _caveats(reason: str) -> str:
-    _, but, caveats = reason.partition("; but ")
-    return but + caveats or "."
 
 
 def _locking(analysis: Analysis, switches: frozenset[str]) -> Analysis:

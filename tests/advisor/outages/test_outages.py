@@ -270,3 +270,23 @@ def test_steps_that_bound_a_fault_for_a_crew_are_still_said_to_isolate_at_the_ne
     first = room.confirmed_fault("b-c")
     assert [step.purpose for step in first.steps[:2]] == ["isolate"] * 2
     assert [s.purpose for s in room.look(search=False).steps] == [s.purpose for s in first.steps]
+
+
+def test_the_advisory_says_once_that_supply_is_lost():
+    room = Room()
+    room.short("b-c")
+    assert room.outcome.advisory.reason == (
+        "Supply is lost to 4 buses since switch S-a opened: see the restoration. "
+        "Plans to save loss wait on every feeder that could help."
+    )
+
+
+def test_the_state_for_previews_has_the_dark_buses_at_what_they_drew():
+    room = Room()
+    room.scale(1.5, "c")
+    room.cycle(60)
+    room.short("b-c")
+    network = room.outcome.state.network
+    dark_kw = sum(bus.p_kw for bus in network.buses if bus.id in "abcd")
+    assert dark_kw == pytest.approx(room.outcome.restoration.outage.dark_kw)
+    assert dark_kw == pytest.approx(4.5 * 400, rel=0.01)
