@@ -95,7 +95,7 @@ def every_status(browser, folder):
         page.keyboard.press("Escape")
 
         rig.operate(close=["S3-28"], scale=2.2)
-        shows(page, "Outside limits")
+        shows(page, "Best effort")
         open_tab(page, "Before and after")
         drawn(page)
         shoot("no-feasible")

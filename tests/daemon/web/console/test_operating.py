@@ -271,8 +271,13 @@ def test_a_newcomer_takes_a_fault_from_the_trip_to_the_return_to_normal(page, da
     expect(page.locator(".suspects li")).to_have_text([re.compile("S44-45"), re.compile("Bus 45")])
     assert "No switching sheet" in printed(page)
 
-    press(page, "Confirm…", ".suspects")
+    press(page, "Not found yet: isolate them all…")
     press(page, "Confirm", "#ask")
+    expect(page.locator("#plan-worth")).to_contain_text("branch S44-45 and bus 45, confirmed at")
+    find(page, "S44-45")
+    press(page, "The fault is here…")
+    press(page, "Confirm", "#ask")
+    expect(page.locator("#plan-worth")).to_contain_text("Fault on branch S44-45, confirmed at")
     shows(page, "Restore")
     page.keyboard.press("Escape")
     expect(page.locator(".steps .next")).to_contain_text("Isolates the section")
@@ -328,6 +333,36 @@ def test_a_steps_fault_level_is_on_the_screen_and_the_sheet(page, steps):
         expect(page.locator("span.check", has_text="Fault level 8.04")).to_have_count(len(steps))
         paper = printed(page)
     assert "Fault level 8.04" in paper and f"Not checked: {', '.join(unchecked)}." in paper
+
+
+def test_a_lock_leaves_the_what_ifs_button_on_the_screen(page):
+    find(page, "S27-54")
+    press(page, "Lock in what-if")
+    for part in ("#what-if-foot button", "#what-if-locks button"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=1)
+
+
+def test_a_name_between_two_rows_drops_its_id_to_stay_beside_its_own_bus(page):
+    place = """async (rowPx) => {
+        const source = document.querySelector("script[type=module]").src;
+        const { Labels } = await import(new URL("diagram/labels.js", source));
+        const labels = new Labels([300, 300], 11);
+        for (const y of [150 - rowPx, 150, 150 + rowPx]) labels.addLine([[0, y], [300, y]]);
+        labels.placeAll([{ text: "Mill", id: "7", at: [150, 150], radius: 4, rank: 1 }]);
+        return labels.placed.map((label) => label.textContent);
+    }"""
+    assert [page.evaluate(place, row_px) for row_px in (70, 38)] == [["Mill7"], ["Mill"]]
+
+
+def test_steps_that_clear_a_violation_are_not_judged_by_their_payback(page, daemon):
+    advisory = daemon.get("api/v1/advisory").json()
+    low = {"kind": "undervoltage", "element": "50", "value": 0.89, "limit": 0.9, "name": ""}
+    changes = {
+        "before": advisory["before"] | {"violations": [low]},
+        "energy": advisory["energy"] | {"saving_kwh_per_week": -5, "payback_h": None},
+    }
+    with overlaid(page, changes):
+        expect(page.locator("#plan-worth")).to_contain_text("For the limits, not the loss")
 
 
 # Last, as it leaves the demo with nothing to advise.

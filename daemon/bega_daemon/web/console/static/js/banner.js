@@ -2,7 +2,7 @@
 
 import { hasToken } from "./api.js";
 import { button, byId, h, on, quoted, render, s } from "./dom.js";
-import { leaves, withEffort } from "./effort.js";
+import { withEffort } from "./effort.js";
 import { named, violated } from "./elements.js";
 import { doubtOf } from "./energy.js";
 import * as format from "./format.js";
@@ -112,8 +112,7 @@ function summary() {
     return say(condition ?? "outage", OUTAGE_WORDS[outage.status], headline, outage.reason);
   }
   if (best_effort) {
-    const why = `${leaves(best_effort)}. ${best_effort.reason}`;
-    return say("best_effort", format.BEST_EFFORT, nextStep(best_effort), why);
+    return say("best_effort", format.BEST_EFFORT, nextStep(best_effort), best_effort.reason);
   }
   const headline = {
     reconfigure: () => nextStep(live.advisory),

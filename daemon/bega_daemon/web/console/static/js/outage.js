@@ -33,6 +33,19 @@ on("confirm-fault", ({ outage, kind, id }) =>
   }),
 );
 
+on("confirm-suspects", ({ outage }) => {
+  const places = restoration().outage.location.suspects.map(({ place }) => place);
+  const faults = places.map(({ kind, id }) => `${kind}:${id}`);
+  ask({
+    title: `Confirm that the fault is within these ${places.length} sections`,
+    detail:
+      "The restoration will isolate them all, and energise all that is dead outside them. If an indicator is wrong, a step may close onto the fault. Once it is found, mark its place to restore the rest.",
+    verb: "Confirm",
+    optional: true,
+    submit: (reason) => send(path(outage, "confirm"), "POST", { faults, reason }),
+  });
+});
+
 on("report-repair", ({ key }) =>
   ask({
     title: ["Report the repair of ", placesOf(restoration().outage.places, false)],
@@ -117,7 +130,9 @@ export function outageHeadline({ status, outage }) {
 export function outageSummary({ outage }) {
   const { began_at, tripped, statement, places } = outage;
   const trips = tripped.map((id, index) => [index > 0 && ", ", elementLink("switch", id)]);
-  const by = statement && [" by ", quoted(statement.actor), ` at ${format.clock(statement.time)}`];
+  // Without tokens every operator is "local", which tells nothing.
+  const who = statement?.actor !== "local" && [" by ", quoted(statement?.actor ?? "")];
+  const by = statement && [who, ` at ${format.clock(statement.time)}`];
   return h(
     "div.outage",
     {},
@@ -136,7 +151,7 @@ export function outageSummary({ outage }) {
 
 /** In the place of the steps, until the fault's place is confirmed. */
 export function whereItMayBe({ outage }) {
-  const { text, suspects, suspects_omitted, contradictory } = outage.location;
+  const { text, suspects, suspects_omitted, indicated, contradictory } = outage.location;
   const items = suspects.slice(0, MOST_SUSPECTS).map(({ place, section }) => {
     const more = section.buses.length + section.branches.length - 1;
     return h(
@@ -153,6 +168,9 @@ export function whereItMayBe({ outage }) {
     );
   });
   const rest = suspects.length + suspects_omitted - items.length;
+  // The rest can be restored while a patrol looks for the very place.
+  const isBounded = suspects.length > 1 && indicated.length > 0 && !suspects_omitted;
+  const all = { "data-key": `all ${outage.id}`, "data-outage": outage.id };
   return h(
     "section.suspects",
     { "data-key": "suspects" },
@@ -160,10 +178,14 @@ export function whereItMayBe({ outage }) {
     h("p", { class: contradictory && "caution" }, contradictory && "◆ ", quoted(text)),
     h("ul", {}, items),
     rest > 0 && h("p", {}, `and ${format.number(rest, 0)} more`),
+    isBounded &&
+      !contradictory &&
+      mayOperate() &&
+      h("div.buttons", {}, button("Not found yet: isolate them all…", "confirm-suspects", all)),
     h(
       "p.quiet",
       {},
-      "No steps are given until an operator confirms its place. For any other, pick a dead line or bus on the diagram.",
+      "No steps are given until you confirm. If the fault is elsewhere, pick a dead line or bus on the diagram.",
     ),
   );
 }

@@ -130,13 +130,16 @@ function shortfall(advisory) {
   return h("p.alarm", {}, h("b", {}, `▲ ${leaves(advisory)}`), ", none worse. ", show);
 }
 
-function worth({ advisory: { energy, restoration: work, reason }, whatIf }) {
+function worth({ advisory: { energy, restoration: work, reason, before }, whatIf }) {
   if (whatIf && work) return h("p", {}, quoted(reason));
   if (whatIf) return h("p", {}, "For the present moment alone, not for the week.");
   if (!energy) return null;
+  // Steps that clear a broken limit are not meant to pay.
+  const isDuty = energy.payback_h == null && before.violations.length > 0;
+  const gain = isDuty ? "For the limits, not the loss" : format.capitalised(payback(energy));
   return [
     h("p", {}, h("b", {}, weekly(energy)), likely(energy) && `, ${likely(energy)}`),
-    h("p.quiet", {}, `${format.capitalised(payback(energy))} · rests on ${basis(energy)}`),
+    h("p.quiet", {}, `${gain} · rests on ${basis(energy)}`),
   ];
 }
 

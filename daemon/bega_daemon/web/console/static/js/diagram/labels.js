@@ -8,6 +8,8 @@ import { distance } from "./viewport.js";
 const CELL_PX = 2;
 const ID_PX = 10;
 const RIVAL_PX = 26;
+/** A name and id that came nearer than this to the next row would be read as that row's. */
+const CLEAR_PX = 10;
 /** Cells of line that a flag may hide for its name's sake: one line across it, and none along it. */
 const NAME_MAY_COVER = 22;
 const [LINE, SOLID, TEXT] = [1, 2, 3];
@@ -85,7 +87,12 @@ export class Labels {
     const isPlaced = (label, names) => {
       const brief = { ...label, text: label.byId, id: "" };
       if (!label.id) return this.place(label);
-      if (!label.flag) return this.place(label) || (label.kind === "warning" && this.place(brief));
+      if (!label.flag)
+        return (
+          this.place({ ...label, clearPx: CLEAR_PX }) ||
+          this.place({ ...label, id: "" }) ||
+          (label.kind === "warning" && this.place(brief))
+        );
       const mayCover = label.rank ? NAME_MAY_COVER : Infinity;
       return ((names || !label.rank) && this.place({ ...label, mayCover })) || this.place(brief);
     };
@@ -100,7 +107,8 @@ export class Labels {
    * Label the symbol of `radius` at `at`. A plain label goes beside it, no more than `sway` pixels
    * to either side, so that it cannot be read as a neighbour's. One with `reach` may go further
    * off on a leader. A `flag` has a box round it and must be seen: it covers lines if it has to.
-   * `id` goes on a smaller line under a name. Returns whether there was room.
+   * `id` goes on a smaller line under a name. No line may come within `clearPx` of its far side.
+   * Returns whether there was room.
    */
   place({
     text,
@@ -113,6 +121,7 @@ export class Labels {
     reach = flag ? 7 : 0,
     sway = Infinity,
     mayCover = flag ? Infinity : 0,
+    clearPx = 0,
   }) {
     const fontPx = this.fontPx + (flag ? 1 : 0);
     const idPx = id ? ID_PX + 3 : 0;
@@ -143,7 +152,7 @@ export class Labels {
       if (Math.abs(box.x + width / 2 - at[0]) > sway || gap >= (best?.cost ?? Infinity)) continue;
       const covered = this.#covered(flag ? grown(box, 3) : box);
       const leader = gap >= 10 ? leaderTo(box, at, radius) : null;
-      if (covered > mayCover) continue;
+      if (covered > mayCover || (clearPx && !leader && this.#isHemmed(box, at, clearPx))) continue;
       const cost =
         gap +
         3 * covered +
@@ -171,6 +180,12 @@ export class Labels {
       ),
     );
     return true;
+  }
+
+  #isHemmed({ x, y, width, height }, at, clearPx) {
+    const [edge, away] = y < at[1] - height / 2 ? [y, -clearPx] : [y + height, clearPx];
+    const beyond = this.#along([edge, edge + away].map((down) => [x + width / 2, down]));
+    return beyond.some((index) => [LINE, SOLID].includes(this.cells[index]));
   }
 
   #rivalCost(box, leader, at) {
