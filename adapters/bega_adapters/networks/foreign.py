@@ -8,7 +8,7 @@ from pathlib import Path
 from bega_adapters.networks.file import NetworkFile
 from bega_adapters.text import refusal
 
-_RECIPE = "docs/reference/networks.md has the recipe"
+_RECIPE = "`bega manual reference/networks` has the recipe"
 _TABLES = "export its nodes, lines and loads as CSV or .xlsx, and give those to bega import"
 _CIM = (
     "CIM (CGMES) data",

@@ -91,7 +91,8 @@ def _state(point: Point, number: float) -> bool:
     if not double:
         if number not in (0, 1):
             raise NoValueError(
-                "neither 0 nor 1: give it a bit, the type double_point, or true_when"
+                "neither 0 nor 1: check its address, "
+                "or give it a bit, the type double_point, or true_when"
             )
         return number == 1
     # The coding of IEC 60870-5, IEC 61850 and DNP3.

@@ -27,6 +27,7 @@ _COMMANDS = {
     "simulate": ("simulate", "operate"),
     "credentials": ("certificate", "token"),
     "service": ("service",),
+    "manual": ("manual",),
 }
 
 _CLOSED_PIPE = 141

@@ -78,6 +78,8 @@ def _verdict(document: Document) -> str:
         return "but see the hints"
     if document["advice"] == "partial":
         return "but some feeders would get no advice"
+    if document["abnormal"]:
+        return "and the daemon could advise; first confirm the switches out of their normal state"
     return "and the daemon could advise"
 
 

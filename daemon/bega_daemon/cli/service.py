@@ -10,6 +10,7 @@ import typer
 
 from bega.errors import InputError, Problem
 from bega_daemon.cli.new_files import write_new
+from bega_daemon.cli.shipped import shipped_root
 
 # The units in the source look for the program in the usual places.
 _SEARCH = re.compile(r"^Environment=PATH=.*\nExecStart=/usr/bin/env bega", re.MULTILINE)
@@ -21,9 +22,7 @@ def service_command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
 ) -> None:
     """Write the systemd units, which run this installation, and Prometheus alert rules."""
-    # A wheel has its own copy of the two folders; an editable install reads the checkout's.
-    root = Path(__file__).with_name("service_files")
-    root = root if root.is_dir() else Path(__file__).parents[3]
+    root = shipped_root()
     start = f"ExecStart={_program()}"
     files = {
         folder / unit.name: _SEARCH.sub(lambda _: start, unit.read_text("utf-8")).encode()

@@ -72,7 +72,7 @@ class SiteFile:
     def problem(self, key: Key, fault: str, value: object = None) -> Problem:
         """A problem with a setting. `fault` is what is wrong, a colon or a stop, and what to do."""
         parts = re.fullmatch(r"(.*)\. ([A-Z].*)", fault) or re.fullmatch(r"(.*): (.*)", fault)
-        message, remedy = parts.groups() if parts else (fault, "see docs/settings.md")
+        message, remedy = parts.groups() if parts else (fault, "see `bega manual settings`")
         place = ".".join(part if part.isprintable() else repr(part) for part in key)
         if isinstance(value, str | int | float) and not _NEVER_QUOTED.search(place):
             place += " = " + re.sub(r"(?<=//).*@", "…@", repr(value))

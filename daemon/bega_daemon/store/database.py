@@ -87,7 +87,7 @@ _REMEDIES = {
     sqlite3.SQLITE_READONLY: "let this user write to it and to its folder",
     sqlite3.SQLITE_CANTOPEN: "give this user access to it and to its folder",
 }
-_DAMAGED = "it is left as it is: restore a backup, as docs/commissioning/service.md describes"
+_DAMAGED = "it is left as it is: restore a backup, as `bega manual service` describes"
 
 
 class DamagedError(StoreError):

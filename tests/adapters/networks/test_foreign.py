@@ -152,7 +152,7 @@ def write_vision(path):
 def test_the_recipe_that_the_refusal_names_works(tmp_path, monkeypatch, file, write, word, tie):
     monkeypatch.chdir(tmp_path)
     write(file)
-    with pytest.raises(InputError, match=f"{word}.*docs/reference/networks.md"):
+    with pytest.raises(InputError, match=f"{word}.*bega manual reference/networks"):
         read_network(file)
     network = follow_recipe(word.replace("-", "_"))
     assert power_flow(network).loss_kw == pytest.approx(76.73, abs=0.01)

@@ -22,6 +22,8 @@ from bega_daemon.site.settings import HttpSettings
 from bega_daemon.site.site_file import SiteFile
 from bega_daemon.web.tokens import holder
 from tests.adapters.protocols.modbus.device import Device
+from tests.adapters.protocols.outstations import peer
+from tests.daemon.web.console.networks import named_ieee33
 from tests.support import bega, free_port
 
 NETWORK = case("ieee33")
@@ -247,3 +249,25 @@ def test_a_token_opens_the_settings_that_are_printed_with_it():
     tokens = HttpSettings(**tomllib.loads(table)["http"]).tokens
     assert tokens[holder(secret, tokens)].role == "operator"
     assert secret not in table
+
+
+async def test_a_normalised_value_without_a_scale_is_not_given_a_power_of_ten(tmp_path):
+    with peer("iec104") as station:
+        row, more = "ioa:5,,1,current_a", "common_address = 47"
+        result = await check(tmp_path, station.url, [row], more=more)
+    assert "it is a normalised value" in result.output
+    assert "1000 times" not in result.output
+
+
+async def test_a_switch_out_of_its_normal_state_qualifies_the_verdict(tmp_path, field):
+    field.put("discrete", 10 + 36, [1])
+    result = await check(tmp_path, field.url, floats() + switches())
+    assert result.output.endswith("first confirm the switches out of their normal state.\n")
+
+
+def test_init_says_where_each_point_is_by_the_networks_names(tmp_path):
+    write_network(network := named_ieee33(), tmp_path / "network")
+    run("init", tmp_path / "network", tmp_path)
+    text, (source, first, *_) = (tmp_path / "points.csv").read_text(), network.buses
+    assert f"between {source.name} and {first.name}" in text
+    assert f"load at {first.name}: nominally 100 kW" in text

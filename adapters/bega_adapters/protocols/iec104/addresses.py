@@ -23,7 +23,9 @@ class Address(NamedTuple):
 
 def parse_address(text: str) -> Address:
     """Read an address; a `ValueError` says what is wrong, then what to do."""
-    if not (match := _ADDRESS.fullmatch(text.strip().lower())):
+    # An outstation's own list has the bare number.
+    spelled = re.sub(r"^(?=\d)", "ioa:", text.strip().lower())
+    if not (match := _ADDRESS.fullmatch(spelled)):
         raise ValueError(
             f"{text!r} is not an IEC 104 address. Write the information object address as one "
             "number, as in ioa:1001 or, at another common address, ca:3/ioa:1001"

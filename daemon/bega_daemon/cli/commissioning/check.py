@@ -143,8 +143,11 @@ def _judge(site: Site, findings: Findings) -> None:
         findings.notes.append(f"In this switch state, no supply reaches {counted(dead, 'bus')}.")
     for note in estimated.notes:
         if note.code == "assumed_load":
-            buses = listed(site.network.labels("bus", note.buses), _IDS_SHOWN)
-            findings.notes.append(f"No meter covers the load at these buses: {buses}.")
+            # On a feeder without advice there may well be a meter, which is not believed.
+            doubted = {site.network.buses[bus].id for bus in estimated.suspended_buses}
+            if ids := [bus for bus in note.buses if bus not in doubted]:
+                buses = listed(site.network.labels("bus", ids), _IDS_SHOWN)
+                findings.notes.append(f"No meter covers the load at these buses: {buses}.")
         # A slip in the list makes every meter contradict the next, which would bury its hint.
         elif note.code != "bad_points" and not (note.code == "contradiction" and findings.hints):
             findings.notes.append(note.text)

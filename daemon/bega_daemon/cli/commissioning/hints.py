@@ -50,6 +50,7 @@ class Diagnosis:
     ) -> None:
         self._network = network
         self._values = {point: reading.value for point, reading in readings.items()}
+        self._normalised = [p for p, r in readings.items() if r.raw.startswith("normalised")]
         self._expected = {p: expectations.of_point(p) for p in readings if p.is_analogue}
         self._protocol = protocol
         self._reread = reread
@@ -58,6 +59,7 @@ class Diagnosis:
         """A shift of the whole list comes first, as it explains whatever else looks wrong."""
         return [
             *self._of_markers(),
+            *self._of_full_scales(),
             *(await self._of_a_shift() or [*await self._of_sizes(), *self._of_signs()]),
             *await self._of_states(),
         ]
@@ -80,6 +82,25 @@ class Diagnosis:
             )
             for marker, points in marked.items()
         ]
+
+    def _of_full_scales(self) -> list[Hint]:
+        """Only the transducer's range can mend these: a power of ten would merely look right."""
+        bare = [
+            point
+            for point in self._normalised
+            if point.scale == 1
+            and point in self._expected
+            and not self._expected[point].allows(self._values[point])
+        ]
+        if not bare:
+            return []
+        text = (
+            f"{self._surprise(bare[0])}; it is a normalised value, from -1 to 1, so its scale is "
+            "what the transducer measures at full range, in A, kW, kvar or kV"
+        )
+        for point in bare:
+            del self._expected[point]
+        return [Hint(tuple(bare), text)]
 
     async def _try(self, points: Sequence[Point], *, layouts: bool) -> Trials:
         trials: Trials = defaultdict(dict)

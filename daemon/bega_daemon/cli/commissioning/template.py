@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
-from bega.network import Network
+from bega.network import Network, Switch
 from bega.topology.wiring import Wiring
 from bega_adapters.networks import TableChoices
 from bega_adapters.sources.protocol import FieldProtocol
@@ -25,7 +25,7 @@ def site_text(network_path: str, choices: TableChoices, protocol: FieldProtocol[
     limits, advice = LimitSettings(), AdviceSettings()
     return f"""\
 # Set the source's url, fill in points.csv, then try both with `bega check site.toml`.
-# Paths are relative to this file. docs/settings.md lists every setting.
+# Paths are relative to this file. `bega manual settings` lists every setting.
 
 version = 1
 network = {_toml(network_path)}
@@ -89,7 +89,7 @@ def _signals(network: Network) -> Iterator[tuple[Signal, str]]:
     for branch in branches:
         phases = [each for each in EACH_PHASE if network.unbalanced and each in branch.phases]
         for quantity, phase in product(at_heads, phases or _WHOLE):
-            note = f"feeder head: what enters at bus {branch.from_bus}"
+            note = f"feeder head: what enters at bus {network.label('bus', branch.from_bus)}"
             yield Signal("branch", branch.id, quantity, phase), note
         for end in (branch.from_bus, branch.to_bus):
             if network.bus_index[end] in layout.source_of:
@@ -106,10 +106,20 @@ def _signals(network: Network) -> Iterator[tuple[Signal, str]]:
     for switch in network.switches:
         if switch.control != "none":
             normal = "closed" if switch.closed else "open"
-            yield Signal("switch", switch.id, "closed"), f"{switch.control}, normally {normal}"
+            note = f"{switch.control}, normally {normal}{_whereabouts(network, switch)}"
+            yield Signal("switch", switch.id, "closed"), note
     for bus in network.buses:
+        at = f" at {bus.name}" if bus.name else ""
         if bus.p_kw or bus.q_kvar:
-            yield Signal("bus", bus.id, "p_kw"), f"load: nominally {bus.p_kw:g} kW"
-            yield Signal("bus", bus.id, "q_kvar"), f"load: nominally {bus.q_kvar:g} kvar"
+            yield Signal("bus", bus.id, "p_kw"), f"load{at}: nominally {bus.p_kw:g} kW"
+            yield Signal("bus", bus.id, "q_kvar"), f"load{at}: nominally {bus.q_kvar:g} kvar"
         if bus.gen_kw:
-            yield Signal("bus", bus.id, "gen_kw"), f"generation: nominally {bus.gen_kw:g} kW"
+            yield Signal("bus", bus.id, "gen_kw"), f"generation{at}: nominally {bus.gen_kw:g} kW"
+
+
+def _whereabouts(network: Network, switch: Switch) -> str:
+    """SCADA's list knows a switch by its name or its substation's, seldom by our id."""
+    branch = network.branches[network.branch_index[switch.branch]]
+    ends = [network.buses[network.bus_index[end]] for end in (branch.from_bus, branch.to_bus)]
+    between = f", between {' and '.join(bus.name or bus.id for bus in ends)}"
+    return f": {switch.name}" * bool(switch.name) + between * any(bus.name for bus in ends)

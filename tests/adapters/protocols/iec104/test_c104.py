@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from bega_adapters.protocols.iec104.addresses import parse_address
 from bega_adapters.sources.source import SourceError
 from tests.adapters.field_support import analogue, connected, polling, read_once, state, values
 from tests.adapters.protocols.outstations import peer, verdicts
@@ -115,3 +116,9 @@ async def test_the_standby_takes_over_and_a_restarted_station_is_interrogated_ag
             standby.process.kill()
             with peer("iec104", port=station.port):
                 await until(lambda: values(poller.readings, [LOAD]) == [123.5])
+
+
+def test_a_bare_number_is_an_object_address():
+    assert parse_address(" 1001") == parse_address("ioa:1001")
+    with pytest.raises(ValueError, match="not an IEC 104 address"):
+        parse_address("3/1001")
