@@ -65,7 +65,11 @@ class Allocation:
     def zone_sums(self, values: Powers | Floats) -> Powers:
         """The same, for an array with a row for each bus."""
         sums = np.zeros((len(self.zones), *values.shape[1:]), np.complex128)
-        np.add.at(sums, self.zone_of, values)
+        width, places = sums[0].size, self.zone_of
+        if width > 1:
+            places = (places[:, None] * width + np.arange(width)).ravel()
+        # `at` is ten times as quick on flat arrays of one type.
+        np.add.at(sums.ravel(), places, values.astype(np.complex128).ravel())
         return sums
 
     @cached_property

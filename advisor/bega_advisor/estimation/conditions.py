@@ -17,6 +17,7 @@ LOAD, REACTIVE, SOLAR, WIND, STEADY, OTHER = FACTORS = range(6)
 """Load as a share of nominal; extra kvar for each nominal kVA; output as a share of rating."""
 GENERATION = slice(SOLAR, None)
 
+_IS_REACTIVE = np.array(FACTORS) == REACTIVE
 _PERSISTENCE_H = np.array([6.0, 48.0, 4.0, 18.0, 100.0, 8.0])
 # Polls seconds apart repeat the same errors, and would only make us sure of a mistake.
 _UPDATE_EVERY_H = 0.5
@@ -33,7 +34,7 @@ class Belief(NamedTuple):
 
     def with_reactive(self, multiple: float) -> "Belief":
         """Extra kvar go with the load: they are remembered per unit of it, and fitted as kvar."""
-        scale = np.where(np.array(FACTORS) == REACTIVE, multiple, 1.0)
+        scale = np.where(_IS_REACTIVE, multiple, 1.0)
         return Belief(self.mean * scale, self.variance * scale**2)
 
 

@@ -7,6 +7,7 @@ from a single poll, since one wild reading would stand in the way of plans for w
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import dropwhile
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _MOST_LOADS = 3_000_000  # 24 MB
 _FEWEST_ROWS, _MOST_ROWS = 100, 1100
 _SAMPLE_SHARE, _EXTREME_SHARE, _MEMBER_SHARE = 0.65, 0.15, 0.2
 _FIRST_INTERVAL_H = 1 / 12
+_ROUNDING_H = 1e-6
 _EARLY_SAMPLES = 8  # For each doubling of a young history.
 _EXTREME_BY = 0.02
 _EXTREME_FOR_S = 60.0
@@ -75,9 +77,11 @@ class Keeper:
     def is_due(self, history: History) -> bool:
         """Whether it is time for a sample."""
         longest_h = max(1.0, self.span_h / (_SAMPLE_SHARE * self._rows - 3 * _EARLY_SAMPLES))
+        if history.unsampled_h > longest_h - _ROUNDING_H:
+            return True
         hours = history.hours
-        interval_h = min(max(hours / _EARLY_SAMPLES, _FIRST_INTERVAL_H), longest_h)
-        return history.unsampled_h > (interval_h - 1e-6 if hours else 0)
+        interval_h = max(hours / _EARLY_SAMPLES, _FIRST_INTERVAL_H)
+        return history.unsampled_h > (interval_h - _ROUNDING_H if hours else 0)
 
     def is_extreme(self, history: History, feeders_kw: Floats) -> bool:
         """Whether any feeder is outside the range that this week has had."""
@@ -120,7 +124,7 @@ class Keeper:
     def trimmed(self, history: History, arrays: Arrays) -> tuple[History, Arrays]:
         """Without what is too old, no longer an extreme, or more than there is room for."""
         clock_h, span_h = history.clock_h, self.span_h
-        kept = [each for each in history.loadings if clock_h - each.at_h < span_h]
+        kept = [*dropwhile(lambda each: clock_h - each.at_h >= span_h, history.loadings)]
         samples = [each for each in kept if each.hours][-int(_SAMPLE_SHARE * self._rows) :]
         if len(samples) < len(kept):
             samples = self._with_extremes(kept, samples, arrays)

@@ -2,11 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
-
-import numpy as np
 
 from bega.advisory import Move, Status
 from bega.budget import Budget
@@ -52,21 +50,22 @@ def run_study(
     kind: type[Analysis] = QuickAnalysis,
 ) -> Result:
     """One cycle, with a search, at the start of each step. A plan is carried out at once."""
-    total_kw = np.zeros(scenario.steps)
     statuses: list[Status] = []
     plans: dict[int, tuple[Move, ...]] = {}
     gaps: Counter[str] = Counter()
     states: list[frozenset[str]] = []
     memory, opened = Memory(), scenario.network.normally_open
     arrays: Arrays = {}
+    snapshot = None
     if export := scenario.load_history:
         history, arrays = seeded(memory.history, arrays, export, "", scenario.advice.memory_days)
         memory = Memory(history=history)
 
     for step in range(scenario.steps):
+        snapshot = _snapshot(scenario, step, opened, snapshot)
         outcome = advise(
             scenario.network,
-            _snapshot(scenario, step, opened),
+            snapshot,
             memory,
             scenario.limits,
             scenario.advice,
@@ -83,14 +82,12 @@ def run_study(
         if steps := advisory.plan_steps:
             plans[step], opened = moves_of(steps), opened ^ {each.switch for each in steps}
             # A daemon sees the switches move now, and not a whole step later.
-            snapshot = _snapshot(scenario, step, opened)
+            snapshot = _snapshot(scenario, step, opened, snapshot)
             memory = observe(memory, scenario.network, opened, snapshot, scenario.advice)
         states.append(opened)
-        loading = scenario.loading(step)
-        total_kw[step] = (loading.load_kva - loading.gen_kva).real.sum()
         on_step()
 
-    truth = Truth(scenario)
+    truth, total_kw = Truth(scenario), scenario.total_kw()
     unchanged = truth.track([scenario.network.normally_open] * scenario.steps)
     return Result(
         scenario=scenario,
@@ -104,21 +101,33 @@ def run_study(
     )
 
 
-def _snapshot(scenario: Scenario, step: int, open: frozenset[str]) -> Snapshot:
+def _snapshot(
+    scenario: Scenario, step: int, open: frozenset[str], last: Snapshot | None
+) -> Snapshot:
     time_s = step * scenario.step_s
     return replace(
-        snapshot_of(scenario.signals, scenario.read(time_s, open).tolist(), time_s),
+        snapshot_of(scenario.signals, scenario.read(time_s, open).tolist(), time_s, last),
         utc_offset_s=scenario.profile.start_s,
         is_sustained=scenario.step_s >= _SUSTAINED_S,
     )
 
 
-def snapshot_of(signals: Iterable[Signal], values: Iterable[float], time_s: float) -> Snapshot:
-    """Simulated values as fresh readings, this long into a run. NaN is a bad reading."""
-    measurements = tuple(
-        Measurement("simulated", "", signal, value, "good", 0.0)
-        if math.isfinite(value)
-        else Measurement("simulated", "", signal, None, "bad", 0.0, "no value")
-        for signal, value in zip(signals, values, strict=True)
-    )
-    return Snapshot(_START + timedelta(seconds=time_s), time_s, measurements)
+def snapshot_of(
+    signals: Sequence[Signal], values: Iterable[float], time_s: float, last: Snapshot | None = None
+) -> Snapshot:
+    """Simulated values as fresh readings, this long into a run. NaN is a bad reading.
+
+    Most are switch states, so those that are as in the `last` of these snapshots are taken from it.
+    """
+    earlier = last.measurements if last else [None] * len(signals)
+    measurements = [
+        was if was and was.value == value else _measured(signal, value)
+        for signal, value, was in zip(signals, values, earlier, strict=True)
+    ]
+    return Snapshot(_START + timedelta(seconds=time_s), time_s, tuple(measurements))
+
+
+def _measured(signal: Signal, value: float) -> Measurement:
+    if math.isfinite(value):
+        return Measurement("simulated", "", signal, value, "good", 0.0)
+    return Measurement("simulated", "", signal, None, "bad", 0.0, "no value")

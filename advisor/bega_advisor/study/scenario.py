@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,10 +43,26 @@ class Scenario:
 
     def loadings(self, steps: Sequence[int]) -> tuple[Loadings, Powers]:
         """The same for several, as load less generation; and the generation in them."""
+        if self.steps <= self.steps_at_once:
+            net_kva, gen_kva = (every[np.array(steps)] for every in self._all_powers_kva)
+        else:
+            net_kva, gen_kva = self._powers_kva(steps)
+        return Loadings(net_kva, np.full(len(steps), self.step_s / 3600)), gen_kva
+
+    def total_kw(self) -> Floats:
+        """Load less generation, by step."""
+        steps, size = range(self.steps), self.steps_at_once
+        parts = (self.loadings(steps[first : first + size])[0] for first in steps[::size])
+        return np.concatenate([part.net_kva.real.sum(axis=1) for part in parts], dtype=np.float64)
+
+    @cached_property
+    def _all_powers_kva(self) -> tuple[Powers, Powers]:
+        return self._powers_kva(range(self.steps))
+
+    def _powers_kva(self, steps: Sequence[int]) -> tuple[Powers, Powers]:
         each = [*map(self.loading, steps)]
         gen_kva = np.array([loading.gen_kva for loading in each])
-        net_kva = np.array([loading.load_kva for loading in each]) - gen_kva
-        return Loadings(net_kva, np.full(len(steps), self.step_s / 3600)), gen_kva
+        return np.array([loading.load_kva for loading in each]) - gen_kva, gen_kva
 
     @property
     def steps_at_once(self) -> int:

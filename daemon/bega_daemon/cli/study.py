@@ -1,5 +1,6 @@
 """`bega study`: what following the advice is worth over a load profile."""
 
+import gc
 import json
 import math
 from collections.abc import Sequence
@@ -76,6 +77,8 @@ def study_command(
     choices: "TableChoices",
 ) -> None:
     """Run a load profile through the advisory cycle, and show what following it would save."""
+    gc.set_threshold(50_000)  # Each step makes hundreds of objects, and few cycles among them.
+
     from bega_adapters.networks import read_network
     from bega_adapters.profiles import load_profile
     from bega_advisor.settings import AdviceSettings, LimitSettings
