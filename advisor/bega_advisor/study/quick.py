@@ -22,8 +22,8 @@ from bega_advisor.planning.worth import Worth
 
 _SHORT_PATIENCE = 0.02
 # In loadings, as one more hardly changes days or weeks of them. None divides a day.
-_SEARCH_EVERY, _SEARCH_LATER_EVERY, _APPRAISE_EVERY = 11, 23, 5
-_LATER_H = 14 * 24
+_APPRAISE_EVERY = 5
+_SEARCH_EVERY = {0: 11, 14: 23, 27: 47}  # From so many days remembered.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +93,8 @@ class QuickAnalysis(Analysis):
     def _is_search_due(self) -> bool:
         if self.evidence.is_cautious:
             return self._is_turn(1)
-        is_later = self.evidence.hours >= _LATER_H
-        return self._is_turn(_SEARCH_LATER_EVERY if is_later else _SEARCH_EVERY)
+        days = self.evidence.hours / 24
+        return self._is_turn(max(every for least, every in _SEARCH_EVERY.items() if days >= least))
 
     def _is_turn(self, every: int) -> bool:
         """Whether this cycle has added the last of so many loadings, or there are none to go by."""

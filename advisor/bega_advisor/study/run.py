@@ -57,8 +57,9 @@ def run_study(
     memory, opened = Memory(), scenario.network.normally_open
     arrays: Arrays = {}
     snapshot = None
+    advice = scenario.advice.model_copy(update={"follow_outages": False})  # Nothing trips here.
     if export := scenario.load_history:
-        history, arrays = seeded(memory.history, arrays, export, "", scenario.advice.memory_days)
+        history, arrays = seeded(memory.history, arrays, export, "", advice.memory_days)
         memory = Memory(history=history)
 
     for step in range(scenario.steps):
@@ -68,7 +69,7 @@ def run_study(
             snapshot,
             memory,
             scenario.limits,
-            scenario.advice,
+            advice,
             seed=scenario.seed,
             budget=Budget(),
             search=True,
@@ -83,7 +84,7 @@ def run_study(
             plans[step], opened = moves_of(steps), opened ^ {each.switch for each in steps}
             # A daemon sees the switches move now, and not a whole step later.
             snapshot = _snapshot(scenario, step, opened, snapshot)
-            memory = observe(memory, scenario.network, opened, snapshot, scenario.advice)
+            memory = observe(memory, scenario.network, opened, snapshot, advice)
         states.append(opened)
         on_step()
 
