@@ -1,7 +1,9 @@
 """What the advisory cycle gives: the advisory, and the state that it rests on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from bega.advisory import Advisory, Step
@@ -14,8 +16,8 @@ DataQuality = Literal["good", "degraded", "bad"]
 class NetworkState:
     """The network as the field says that it is."""
 
-    network: Network
-    """With the estimated loads and measured source voltages."""
+    loaded: Network | Callable[[], Network]
+    """`network`, or what makes it: most steps of a study never ask."""
     open: frozenset[str]
     locked: frozenset[str]
     """By point, setting or tag."""
@@ -23,6 +25,14 @@ class NetworkState:
     """Switches that are travelling or have no good reading."""
     suspended: frozenset[str] = frozenset()
     """Switches that are left alone because their feeders' data cannot be trusted."""
+
+    @cached_property
+    def network(self) -> Network:
+        """With the estimated loads and measured source voltages."""
+        return self.loaded() if callable(self.loaded) else self.loaded
+
+    def __reduce__(self) -> tuple[type["NetworkState"], tuple[object, ...]]:
+        return NetworkState, (self.network, self.open, self.locked, self.unknown, self.suspended)
 
 
 class Shares(NamedTuple):

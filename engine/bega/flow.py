@@ -73,6 +73,9 @@ class Sweep:
         self._is_unrated = np.isinf(self._ratings_a).all(axis=1)
         self._turns = np.exp(1j * circuit.angles_rad[: len(network.buses)])
         self._at_hub = self._end_nodes < circuit.grid.hubs
+        self._fed_by = circuit.edge_vertices[self._at_hub], self._ratios[self._at_hub]
+        self._ordinary = circuit.vertex_node[: len(network.buses)] >= 0
+        self._nodes = circuit.vertex_node[: len(network.buses)][self._ordinary]
         self._holders = (
             {
                 bus.id: int(circuit.grid.nodes["control"][node])
@@ -91,11 +94,10 @@ class Sweep:
         net_kva = self._net_kva if net_kva is None else net_kva
         is_source = self._is_source
         source_pu = self._source_pu if source_pu is None else np.where(is_source, source_pu, 0.0)
-        bus_nodes = circuit.vertex_node[: len(net_kva)]
-        ordinary = bus_nodes >= 0
-        grid.nodes["load"][bus_nodes[ordinary]] = net_kva[ordinary] / BASE_KVA
-        at_hub, gains, ratios = self._at_hub, self._gains.copy(), self._ratios
-        gains[at_hub] = source_pu[circuit.edge_vertices[at_hub]] / self._ratios[at_hub]
+        ordinary, (sources, source_ratios) = self._ordinary, self._fed_by
+        grid.nodes["load"][self._nodes] = net_kva[ordinary] / BASE_KVA
+        gains, ratios = self._gains.copy(), self._ratios
+        gains[self._at_hub] = source_pu[sources] / source_ratios
         grid.edges["gain_a"], grid.edges["gain_b"] = gains.T
         if len(grid.taps):
             grid.taps["gain_a"], grid.taps["gain_b"] = gains[grid.taps["edge"]].T
@@ -112,18 +114,19 @@ class Sweep:
             moved_gains = np.column_stack((grid.edges["gain_a"], grid.edges["gain_b"]))
             ratios, gains = ratios * gains / moved_gains, moved_gains
         inner_v = voltages[self._end_nodes] * gains
-        inner_v[grid.links["edge"], 0] *= grid.links["turn"]
+        if len(grid.links):
+            inner_v[grid.links["edge"], 0] *= grid.links["turn"]
         entering = series[:, None] * (1, -1) + grid.edges["half_y"][:, None] * inner_v
         power_kva = np.zeros(self._base_a.shape, np.complex128)
         power_kva[circuit.edge_branch] = inner_v * entering.conj() * BASE_KVA
         current_a = np.zeros(self._base_a.shape)
         current_a[circuit.edge_branch] = abs(entering) / ratios
         current_a *= self._base_a
-        loading_pct = 100 * (current_a / self._ratings_a).max(axis=1)
+        loading_pct = 100 * np.maximum(*(current_a / self._ratings_a).T)
         loading_pct[self._is_unrated] = np.nan
 
         bus_v = source_pu.astype(np.complex128)
-        bus_v[ordinary] = voltages[bus_nodes[ordinary]]
+        bus_v[ordinary] = voltages[self._nodes]
         return Flow(
             loss_kw=float(scores[:, 1].sum()) * BASE_KVA,
             supplied=ordinary | is_source,

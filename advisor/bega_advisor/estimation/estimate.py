@@ -64,6 +64,11 @@ class Estimate:
         """Each bus's load less its generation, at 1 pu."""
         return self.allocation.at_one_pu(self.allocation.load_kva - self.allocation.gen_kva)
 
+    @property
+    def source_pu(self) -> Floats:
+        """By bus, each source's voltage."""
+        return self.allocation.sources.pu
+
     @cached_property
     def members_kva(self) -> Powers | None:
         """The same in other states that fit the meters; None if there are no others."""
@@ -157,7 +162,7 @@ def estimate(
     said += notes.on_assumptions(allocation, coverage)
     said += notes.on_taps(allocation)
     unloaded = phases.divided(_as_found(allocation)) if phases else _as_found(allocation)
-    loaded = _with_estimates(unloaded, allocation)
+    loaded = partial(_with_estimates, unloaded, allocation)
     return Estimate(
         state=NetworkState(loaded, switches.open, switches.locked, switches.unknown, suspended),
         unloaded=unloaded,

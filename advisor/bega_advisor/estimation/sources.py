@@ -6,6 +6,7 @@ from bega.flow import Flow
 from bega_advisor.estimation.layout import Layout
 from bega_advisor.estimation.meters import Meters
 from bega_advisor.estimation.taps import MAX_DEVIATION
+from bega_advisor.profiles import Floats
 
 
 class SourceVoltages:
@@ -13,7 +14,7 @@ class SourceVoltages:
 
     def __init__(self, layout: Layout, meters: Meters) -> None:
         buses = layout.network.buses
-        self.pu = layout.nominal.source_pu.copy()
+        self.pu: Floats = layout.nominal.source_pu.copy()
         self.measured: list[int] = []
         self.inferred: dict[int, dict[int, float]] = {}
         """Sources that are set so as to give their busbars the measured voltages."""

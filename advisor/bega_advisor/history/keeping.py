@@ -69,9 +69,9 @@ class Keeper:
 
         def members() -> Array | None:
             others = seen.members_kva
-            return None if others is None else self.columns.array(others, seen.state.network)
+            return None if others is None else self.columns.array(others, seen.source_pu)
 
-        array = self.columns.array(seen.net_kva, seen.state.network)
+        array = self.columns.array(seen.net_kva, seen.source_pu)
         return self.trimmed(*self.added(history, arrays, array, members))
 
     def is_due(self, history: History) -> bool:

@@ -29,7 +29,7 @@ def seeded(
         loading = export.at(time_s)
         net_kva = loading.load_kva - loading.gen_kva
         if keeper.is_due(earlier) or keeper.is_extreme(earlier, columns.feeders_kw(net_kva)):
-            array = columns.array(net_kva, export.network)
+            array = columns.array(net_kva)
             earlier, taken = keeper.added(earlier, taken, array, lambda: None)
             if earlier.serial % _TRIMMED_EVERY == 0:
                 earlier, taken = keeper.trimmed(earlier, taken)

@@ -53,10 +53,11 @@ class Columns:
         """What counts as small, for the site and on each feeder."""
         return self.feeders_kw(abs(self.load_kva) + abs(self.gen_kva) + 0j) / 20
 
-    def array(self, net_kva: Powers, network: Network) -> Array:
-        """One or more rows, to be remembered with this network's source voltages."""
-        at = self.network.bus_index
-        sources = {bus: network.buses[at[bus]].source_pu or 1.0 for bus in self._sources}
+    def array(self, net_kva: Powers, source_pu: Floats | None = None) -> Array:
+        """One or more rows, to be remembered with the sources' voltages: by bus, or the file's."""
+        at, sources = self.network.bus_index, self._sources
+        if source_pu is not None:
+            sources = {bus: float(source_pu[at[bus]]) for bus in sources}
         return Array(self.buses, np.atleast_2d(net_kva).astype(np.complex64), sources)
 
     def rows(self, array: Array) -> NDArray[np.complex64]:

@@ -72,7 +72,7 @@ class Analysis:
         """The site's rules, before the day's budget and dismissals."""
         locked, price = self.seen.state.locked | self.seen.state.suspended, price_kw(self.evidence)
         rules = replace(self.advice.to_rules(), locked=locked, operation_cost_kw=price)
-        return remit_of(self.network).keeping_loops(self.seen.state.open, self.limits, rules)
+        return remit_of(self.unloaded).keeping_loops(self.seen.state.open, self.limits, rules)
 
     @cached_property
     def lenient(self) -> Self:

@@ -87,12 +87,12 @@ class Evidence:
         ]
         if kept or seen.members_kva is None:
             return kept
-        return [self.columns.array(seen.members_kva, seen.state.network)]
+        return [self.columns.array(seen.members_kva, seen.source_pu)]
 
     @cached_property
     def present(self) -> Array:
         """This cycle's estimate."""
-        return self.columns.array(self.seen.net_kva, self.seen.state.network)
+        return self.columns.array(self.seen.net_kva, self.seen.source_pu)
 
     def moment(self, row: int) -> str:
         """One of the rows, in words."""
@@ -117,7 +117,7 @@ class Evidence:
             now_kva = seen.allocation.load_kva
             peak_kva = np.where(now_kva.real > columns.load_kva.real, now_kva, columns.load_kva)
             export_kva = np.where(consumes, now_kva, columns.load_kva) - columns.gen_kva
-            yield columns.array(np.array([peak_kva * consumes, export_kva]), seen.state.network)
+            yield columns.array(np.array([peak_kva * consumes, export_kva]), seen.source_pu)
 
 
 def duration(hours: float) -> str:

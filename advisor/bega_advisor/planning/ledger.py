@@ -6,11 +6,13 @@ how long a cycle takes, and never what it says.
 
 from collections import deque
 from collections.abc import Sequence, Set
+from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bega.flow import Flow
 from bega.network import Network
 from bega.rules import Limits
 from bega.scoring import Scorer
@@ -42,6 +44,17 @@ class Ledger:
         for name in [*islice(known, max(0, len(known) - _ARRAYS_KEPT))]:
             del known[name]
         return figures.real, figures.imag > 0
+
+    def admits(self, flow: Flow) -> bool:
+        """Whether a flow of this state, as it stands, is within the limits."""
+        (low_pu, high_pu), v_pu = self._bands_pu, flow.v_pu
+        is_outside = ((v_pu < low_pu) | (v_pu > high_pu)) & flow.supplied
+        return not (is_outside.any() or (flow.loading_pct > self.subject[1].max_loading_pct).any())
+
+    @cached_property
+    def _bands_pu(self) -> Floats:
+        _, limits, network = self.subject
+        return np.array([limits.band_pu(bus) for bus in network.buses]).T
 
 
 _ledgers: deque[Ledger] = deque(maxlen=_STATES_KEPT)

@@ -38,7 +38,7 @@ class QuickAnalysis(Analysis):
     @cached_property
     def as_it_is(self) -> Advisory:
         flow = self.seen.flow
-        if self.network.unbalanced or self.loops or self._now(self.seen.state.open).violated[0]:
+        if self.unloaded.unbalanced or self.loops or not self._is_within_limits():
             return self.check(())
         v_pu = flow.v_pu[flow.supplied]
         now = Figures(
@@ -48,8 +48,16 @@ class QuickAnalysis(Analysis):
             max_loading_pct=None,
             violations=(),
         )
-        opened = in_order(self.network, self.seen.state.open)
+        opened = in_order(self.unloaded, self.seen.state.open)
         return Advisory(status="hold", reason="", open=opened, before=now, after=now)
+
+    def _is_within_limits(self) -> bool:
+        """The estimate's own flow tells, unless a regulator may yet move."""
+        opened = self.seen.state.open
+        ledger = ledger_of(self.unloaded, opened, self.limits)
+        if not self.unloaded.regulators and ledger.admits(self.seen.flow):
+            return True
+        return not self._now(opened).violated[0]
 
     def _now(self, open: frozenset[str]) -> Scores:
         return ledger_of(self.unloaded, open, self.limits).scorer.score(self._present)
@@ -87,7 +95,7 @@ class QuickAnalysis(Analysis):
             ).open
         if best != present and self._may_pay(best, is_fresh or self._is_turn(_APPRAISE_EVERY)):
             return super().search_for_saving(max_operations, best, locked)
-        return replace(self.as_it_is, open=in_order(self.network, best))
+        return replace(self.as_it_is, open=in_order(self.unloaded, best))
 
     @property
     def _is_search_due(self) -> bool:

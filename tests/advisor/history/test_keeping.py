@@ -95,7 +95,7 @@ def test_a_step_of_the_wall_clock_erases_nothing_even_across_a_restart(years):
 
 def test_loadings_follow_their_buses_into_a_changed_network():
     old = case("ieee16")
-    half = Columns(old).array(Columns(old).load_kva / 2, old)
+    half = Columns(old).array(Columns(old).load_kva / 2)
     new = replace(
         old,
         buses=(Bus("new", 23, 1000, 200), *reversed(old.buses)),

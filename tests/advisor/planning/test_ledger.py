@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bega.cases import case
+from bega.flow import power_flow
 from bega.kernels import estimation
 from bega.rules import Limits
 from bega.scoring import Scorer
@@ -19,7 +20,7 @@ COLUMNS = Columns(NETWORK)
 
 
 def loading(*factors):
-    return COLUMNS.array(np.outer(factors, COLUMNS.load_kva), NETWORK)
+    return COLUMNS.array(np.outer(factors, COLUMNS.load_kva))
 
 
 @pytest.fixture(autouse=True)
@@ -48,6 +49,23 @@ def test_other_limits_ratings_or_switches_get_figures_of_their_own():
     assert not is_violated()
     assert is_violated(rated) and is_violated(v_min_pu=0.93)
     assert not is_violated(opened={"7", "9", "14", "32", "37"}, v_min_pu=0.93)
+
+
+@pytest.mark.parametrize(
+    ("max_a", "limits", "is_within"),
+    [
+        (None, Limits(), True),
+        (None, Limits(v_min_pu=0.92), False),
+        (None, Limits(v_max_pu=0.99), False),
+        (220, Limits(), True),
+        (220, Limits(max_loading_pct=90), False),
+    ],
+)
+def test_a_flow_is_admitted_where_the_scorer_finds_no_violation(max_a, limits, is_within):
+    network = replace(NETWORK, branches=tuple(replace(b, max_a=max_a) for b in NETWORK.branches))
+    kept = ledger_of(network, network.normally_open, limits)
+    assert kept.admits(power_flow(network)) == is_within
+    assert kept.at([loading(1.0)], COLUMNS)[1][0] != is_within
 
 
 def test_a_process_that_has_kept_nothing_says_the_same():
