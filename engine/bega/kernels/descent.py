@@ -4,7 +4,7 @@ import math
 
 from bega.kernels.jit import inner
 from bega.kernels.layout import Grid, Record, Records
-from bega.kernels.margins import HALT, SKIP, SOLVE, estimate, prepare_loop, screen, seems_out
+from bega.kernels.margins import DOUBT, HALT, SKIP, SOLVE, estimate, prepare_loop, screen, seems_out
 from bega.kernels.sweep import NOT_CONVERGED, scaled, squared
 from bega.kernels.tree import HOLD, SCORE, Tree, evaluate, loop_edge, trace
 from bega.kernels.trial import COST_NOISE, Memo, below, better, is_due, mark_checked, move
@@ -16,6 +16,7 @@ _REACH_FEEDERS = 32
 _CAREFUL_WORK = 2_000_000
 _QUICK_WORK = 30_000_000
 _DOUBT = 0.03  # the share of its scale by which the weights misjudge an exchange
+_TAP_STEP = 0.02  # of the loss in two zones
 _SMALL_GAIN = 0.25  # of what a child is behind
 _GAINS_TO_COME = 2  # at most, as a multiple of the last pass's
 
@@ -60,6 +61,30 @@ def price(edges: Records, tree: Tree, slot: int) -> float:
                 least = rise if rise < least else least
             drop = -drop
     return least
+
+
+@inner
+def _add_skew(tree: Tree) -> None:
+    """Correct the priced loop's changes. These do not add up round a circle, so its rises stay."""
+    loop, lengths = tree.loop, tree.tally[0]["lengths"]
+    for case in range(len(tree.currents)):
+        currents, drop = tree.currents[case], 0j
+        for side in range(2):
+            for at in range(lengths[side]):
+                entry = loop[side, at]
+                drop += scaled(tree.genes[entry["edge"]]["skew"], currents[entry["node"]])
+            drop = -drop
+        drop = scaled(2 * tree.carried.cases[case]["weight"], drop)
+        for side in range(2):
+            for at in range(lengths[side]):
+                current = currents[loop[side, at]["node"]]
+                loop[side, at]["change"] += current.real * drop.imag - current.imag * drop.real
+            drop = -drop
+
+
+@inner
+def _doubt(memo: Memo) -> float:
+    return DOUBT if memo.trial[0]["wary"] else _DOUBT
 
 
 @inner
@@ -137,11 +162,15 @@ def _improve_quickly(grid: Grid, tree: Tree, memo: Memo, slot: int, may_pay: boo
     # The queen's own ties were placed by AC flows. To move them on a doubtful estimate would
     # spread every trial across the network.
     trusted = tree.ties[slot] == memo.slots[slot]["edge"] and tree.tally[0]["trial"] > 1
-    if change >= -COST_NOISE - trusted * _DOUBT * tree.loop[side, at]["scale"]:
+    if change >= -COST_NOISE - trusted * _doubt(memo) * tree.loop[side, at]["scale"]:
         return 0.0
     # While the child is far behind, small gains can wait: most such children are never wanted.
     if -change < _SMALL_GAIN * _behind(memo):
         return -1.0
+    if trusted and tree.tally[0]["rough"]:
+        _add_skew(tree)
+        if tree.loop[side, at]["change"] >= 0:
+            return 0.0
     move(grid, tree, memo, slot, side, at)
     return -change
 
@@ -176,13 +205,19 @@ def _improve_carefully(grid: Grid, tree: Tree, memo: Memo, slot: int) -> bool:
     tight = violated or tree.marks[heads[0]]["tight"] or tree.marks[heads[1]]["tight"]
     screened = tight and memo.trial[0]["screened"] and best_violation < NOT_CONVERGED
     memo.trial[0]["estimate"] = -1.0
+    _add_skew(tree)
+    # Load that passes to another transformer may make a tap move, and all the loss below with it.
+    has_taps = memo.trial[0]["wary"] and len(grid.taps) > 0 and hubs[0] != hubs[1]
+    tap_step = has_taps * _TAP_STEP * best_cost
     for side in range(2):
         for at in range(tally["lengths"][side]):
             entry, edge = tree.loop[side, at], loop_edge(tree, side, at)
             if entry["change"] == math.inf or _closings(tree, slot, edge) > room:
                 continue
-            shunts = unpriced(grid.edges[edge]) + unpriced(grid.edges[tie])
-            least_rise = entry["change"] - _DOUBT * entry["scale"] - shunts
+            unseen = unpriced(grid.edges[edge]) + unpriced(grid.edges[tie]) + tap_step
+            least_rise = (
+                min(entry["rise"], entry["change"]) - _doubt(memo) * entry["scale"] - unseen
+            )
             if not violated and least_rise >= 0:
                 continue
             outlook = screen(grid, tree, memo, slot, side, at, least_rise) if screened else SOLVE

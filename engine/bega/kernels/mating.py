@@ -41,6 +41,7 @@ Flags = NDArray[np.bool_]
 
 _FEW_NODES = 160
 _DOUBT = 0.002  # of what crossing cost a child: the error left once its descent has won that back
+_SLIGHT_VIOLATION = 0.1
 _GAIN_THAT_COUNTS = 1e-9
 
 
@@ -94,9 +95,10 @@ def _cross_over(
 @inner
 def _choose_descent(grid: Grid, tree: Tree, memo: Memo) -> bool:
     """Set a crossed child's penalty and doubt. Says whether it is to descend quickly."""
-    trial, violated = memo.trial[0], False
+    trial, violation = memo.trial[0], 0.0
     for at in range(trial["zones"]):
-        violated |= memo.saved_zones[at]["violation"] > 0
+        violation += memo.saved_zones[at]["violation"]
+    violated = violation > 0
     # Some children do without estimates, lest these hide a state for good. On large feeders that
     # costs too much, and one edge's shunts matter less.
     is_small = len(grid.nodes) <= _FEW_NODES
@@ -105,10 +107,12 @@ def _choose_descent(grid: Grid, tree: Tree, memo: Memo) -> bool:
         # Good states lie on the limits, and are often best reached from just outside. No one
         # penalty suits every limit, so each child draws its own.
         trial["penalty"] = 0.1 * (1 << below(memo.trial, 12)) * memo.saved_zones[0]["loss"]
+        if violated and below(memo.trial, 2):  # a slight violation may cost much loss to clear
+            trial["penalty"] /= min(1.0, violation / _SLIGHT_VIOLATION)
         quick = below(memo.trial, 16) > 0 or not is_small
     if trial["fine"] > 0:
         trial["penalty"], quick, violated = trial["fine"], True, False
-    if quick and trial["screened"] and not violated:
+    if quick and trial["screened"] and not (violated or trial["wary"]):
         trial["doubt"] = _DOUBT * abs(trial["rise"])
     return bool(quick)
 
@@ -200,7 +204,7 @@ def mate(
         if way == GRAFT and (drone[tree.ties[slot]] or memo.slots[slot]["joined"] > before):
             continue
         begin(tree, memo)
-        quick = way == ADOPT
+        quick, work = way == ADOPT, tree.tally[0]["work"]
         if way == CROSS:
             _cross_over(grid, tree, memo, slot, drone, movable)
             quick = _choose_descent(grid, tree, memo)
@@ -214,3 +218,4 @@ def mate(
             _judge(grid, tree, memo, brood, runner_up)
         else:
             undo(grid.edges, tree, memo)
+        tree.tally[0]["wary_work"] += memo.trial[0]["wary"] * (tree.tally[0]["work"] - work)

@@ -12,7 +12,7 @@ from bega.kernels.tree import Tree
 from bega.kernels.trial import Memo, better, scores, solve_changed
 
 # A child this near the queen is worth a careful descent.
-_NEAR = 0.002  # of the distance between them
+_NEAR = 0.002  # of the distance between them, or for a wary child of her loss
 _NEAR_AT_LIMITS = 0.0002  # of her loss
 _NEAR_VIOLATION = 0.02  # of her violation
 _TIGHTENINGS = 3
@@ -119,6 +119,7 @@ def refine(grid: Grid, tree: Tree, memo: Memo, quick: bool, whole: bool) -> bool
     trial["doubt"] = math.inf
     solve_changed(grid, tree, memo, -1 if whole else tally["clock"])
     violation, cost, was_violation, was_cost = scores(tree, memo)
+    distance = max(distance, trial["wary"] * was_cost)
     promising = violation < NOT_CONVERGED and cost < was_cost + _NEAR * distance
     if promising and violation > 0:
         _mark_tight(tree, memo)

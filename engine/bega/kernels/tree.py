@@ -34,6 +34,7 @@ SAVED = record(node="u4", parent="i4", edge="i4")  # a place, as the queen has i
 GENE = record(  # an edge, as the search sees it
     open_cost="f8",  # added to the loss while it is open
     weight="f8",  # its resistance, for pricing
+    skew="f8",
     key="u8",  # random; a configuration's fingerprint is the XOR over its open edges
     slot="i4",
     closing="i1",  # 1 if it is open at present, so that closing it is an operation
@@ -50,6 +51,8 @@ LOOP = record(  # a node on a loop, with the edge above it, and the price of ope
 TALLY = record(
     open_cost="f8",
     response="f8",  # of the loads to the voltage, as for `set_weights`
+    rough="?",  # shunts or controls move the loss in ways that no estimate sees
+    wary_work="i8",
     fingerprint="u8",
     closings="i8",
     max_closings="i8",
@@ -227,7 +230,7 @@ def evaluate(grid: Grid, tree: Tree, hub: int, leave: int) -> tuple[float, float
         place = tree.places[rows[at]["node"]]
         place["parent"], place["edge"] = rows[rows[at]["parent"]]["node"], rows[at]["edge"]
         tree.marks[rows[at]["node"]]["hub"] = hub
-        sums[at]["change"] = sums[at]["scale"] = 0.0
+        sums[at]["change"] = sums[at]["rise"] = sums[at]["scale"] = 0.0
     violation = loss = 0.0
     for case in range(len(tree.carried.cases)):
         case_violation, case_loss = solve_case(grid, tree.carried, case, count, link_count)

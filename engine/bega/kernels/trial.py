@@ -46,6 +46,7 @@ TRIAL = record(
     penalty="f8",  # if positive, the cost of a unit of violation, in place of ranking by it
     fine="f8",  # likewise between the queen and her children
     screened="?",  # AC flows are spared where an estimate shows that the limits push back
+    wary="?",  # the estimate of the loss is not trusted, so the child is solved whatever it says
     rise="f8",  # by how much it seems to cost more than the queen
     fined="f8",  # and in fines
     doubt="f8",  # how far out that may be; infinite if it is not to be given up on an estimate
@@ -63,6 +64,9 @@ TRIAL = record(
 COST_NOISE = 1e-14
 """Differences below these are rounding."""
 VIOLATION_NOISE = 1e-10
+# Where estimates are rough, wary children get this much work, which is all on a small network, and
+# this share of the rest.
+_WARY_WORK, _WARY_SHARE = 12_000_000, 0.25
 
 
 class Memo(NamedTuple):
@@ -131,6 +135,7 @@ def begin(tree: Tree, memo: Memo) -> None:
     trial["rise"], trial["fined"], trial["doubt"] = 0.0, 0.0, math.inf
     tally["saved"] = trial["feeders"] = trial["zones"] = trial["ties"] = 0
     trial["tight"] = False
+    trial["wary"] = tally["rough"] and tally["wary_work"] < _WARY_WORK + _WARY_SHARE * tally["work"]
     trial["open_cost"], tally["open_cost"] = tally["open_cost"], 0.0  # small sums stay exact
     trial["fingerprint"], trial["closings"] = tally["fingerprint"], tally["closings"]
 

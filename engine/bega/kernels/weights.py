@@ -3,7 +3,8 @@
 With currents held fixed, the loss is the sum of r |I|². But an edge's own loss has to be carried
 from the source too, and its drop makes all the loads below it draw more. An edge's *weight* is the
 r that gives the true slope of the loss. It differs from r by a tenth or so, which is enough to
-move an open point, and so to decide whether an estimate can stand in for an AC flow.
+move an open point, and so to decide whether an estimate can stand in for an AC flow. Its *skew* is
+the imaginary part: the slope for a current at right angles to its own, such as a cable's charging.
 """
 
 import math
@@ -19,7 +20,7 @@ _LEAST_SQUARED_CURRENT = 1e-18
 
 @inner
 def add_case(rows: Records, count: int, share: float, sums: Records) -> None:
-    """Add a solved case to each row's sums: of weight times |I|² (`change`), and of |I|².
+    """Add a solved case to each row's sums: of |I|² (`scale`), times weight and times skew.
 
     The rows' currents must be in the frames of their own voltages.
     """
@@ -37,6 +38,7 @@ def add_case(rows: Records, count: int, share: float, sums: Records) -> None:
         below = min(row["gathered"].real / v2, _MOST_LOSS_PER_CURRENT * math.sqrt(current2))
         row["held"] = above + scaled(carried, current) + scaled(below, z.conjugate())
         sums[at]["change"] += share * (carried * current2 + below * (z * current).real)
+        sums[at]["rise"] -= share * below * (z * current).imag
         sums[at]["scale"] += share * current2
 
 
@@ -51,9 +53,12 @@ def set_weights(grid: Grid, genes: Records, count: int, response: float, sums: R
         r = row["z"].real
         more = max(response * (weight - r), -0.5 * abs(r)) if math.isfinite(weight) else 0.0
         genes[row["edge"]]["weight"] = r + more
+        skew = response * sums[at]["rise"] / sums[at]["scale"]
+        genes[row["edge"]]["skew"] = skew if math.isfinite(skew) else 0.0
         factor = min(1 + more / r, 1.5) if r > 0 else 1.0
         node = grid.nodes[row["node"]]
         for arc in range(node["first_arc"], node["end_arc"]):
             edge = grid.arcs[arc]["edge"]
             if grid.edges[edge]["state"] == OPEN:
                 genes[edge]["weight"] = factor * grid.edges[edge]["z"].real
+                genes[edge]["skew"] = 0.0

@@ -40,15 +40,8 @@ class Enumeration:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        edges, nodes = space.grid.edges, space.grid.nodes
-        self._boundable = not (
-            len(space.grid.links)
-            or len(space.grid.controls)
-            or edges["half_y"].any()
-            or nodes["shunt"].any()
-            or (edges["z"].real < 0).any()
-            or (edges["z"].imag < 0).any()
-        )
+        z = space.grid.edges["z"]
+        self._boundable = not (space.is_rough or (z.real < 0).any() or (z.imag < 0).any())
         self._parts = _parts(space)
         if space.capped:
             self._parts = [_joined(space, self._parts)]

@@ -27,7 +27,7 @@ from bega.workers import in_parallel
 _PATIENCE_PER_LOOP = 30
 _MIN_PATIENCE = 600
 _POLISH_PATIENCE = 0.1  # a share of those; a descent alone can end 0.2% higher
-_APART_PATIENCE = 0.13
+_APART_PATIENCE = 0.3
 _RIVALS = 24  # raised in vain
 _CLOSINGS_IN_REACH = 3  # one child can replace a whole plan this short
 
@@ -36,10 +36,15 @@ class Hybrid:
     """One search. `best` is its answer at any time."""
 
     def __init__(self, space: Space, seed: int, patience: float, budget: Budget) -> None:
-        self._space, self._patience, self._budget = space, patience, budget
+        self._space, self.patience, self._budget = space, patience, budget
         self._random = np.random.default_rng(seed)
         self._first: Population | None = None
         self.best = space.start
+
+    @property
+    def violates(self) -> bool:
+        """After `converge`: whether its queen is outside limits."""
+        return self._first is not None and self._first.score[0] > 0
 
     def converge(self, hints: Iterable[Indices]) -> None:
         """Breed one population from the present configuration and the hints."""
@@ -67,8 +72,8 @@ class Hybrid:
             closings = space.closings(first.queen.ties)
             at_cap = space.capped and closings == space.max_closings
             most = min(_RIVALS, 2 * (closings - _CLOSINGS_IN_REACH)) if at_cap else 0
-        rivals = Rivals(space, first, self._population)
-        rivals.run(round(most * self._patience), self._patience, self._budget)
+        rivals = Rivals(space, first, self._population, self._random)
+        rivals.run(round(most * self.patience), self.patience, self._budget)
         self.best = rivals.best
 
     def polish(self) -> None:
@@ -81,7 +86,7 @@ class Hybrid:
         self.best = population.queen.ties
 
     def _population(self, queen: Indices, share: float = 1.0) -> Population:
-        per_loop = max(_PATIENCE_PER_LOOP, _MIN_PATIENCE / self._space.loops) * self._patience
+        per_loop = max(_PATIENCE_PER_LOOP, _MIN_PATIENCE / self._space.loops) * self.patience
         return Population(self._space, queen, round(per_loop * share), self._random.spawn(1)[0])
 
     def _adopt(
@@ -110,7 +115,7 @@ class Hybrid:
             return
         queen = population.queen.ties
         if apart and not space.capped:
-            queen = space.spanning(self._random.permutation(space.movable_edges))
+            queen = space.at_random(self._random)
         sisters = population, self._population(queen)
         if apart:
             self._adopt(sisters[1], queen)

@@ -163,12 +163,16 @@ def _hybrid(
         proof_s = min(proof_s, _QUICK_PROOF_S)
     for number in goal.rounds(budget):
         hybrid.converge([*hints, hybrid.best] if number else hints)
-        if prove and not (number or budget.exhausted):
+        seconds = proof_s if prove and not number else 0.0
+        if hybrid.violates:  # rivals would take as long, and can miss a lone state within limits
+            seconds = max(seconds, min(proof_s, _QUICK_PROOF_S * hybrid.patience))
+        if seconds and not budget.exhausted:
             proof = Enumeration(goal.space)
-            if proof.fits(proof_s, goal.loadings):
+            if proof.fits(seconds, goal.loadings):
                 goal.offer(hybrid.best)
                 goal.carry_all()
-                return proof.run(goal.best, budget)
+                best, is_complete = proof.run(goal.best, budget)
+                return best, is_complete and bool(prove)
         hybrid.restart()
         if goal.carry_more():
             hybrid.polish()

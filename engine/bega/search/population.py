@@ -121,7 +121,7 @@ class Population:
             self._waiting += [self._drones[ranked[at]] for at in chosen]
         if (drone := self._waiting.pop()) is not None:
             return drone
-        return self._space.spanning(self._random.permutation(self._space.movable_edges))
+        return self._space.at_random(self._random)
 
     def _begin(self, drone: Indices, children: int, way: int) -> None:
         self._opens[:] = False

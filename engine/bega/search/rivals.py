@@ -8,6 +8,8 @@ outside at first, for a fine that rises until they come in by the cheapest way.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from bega.budget import Budget
 from bega.kernels.layout import Indices
 from bega.kernels.mating import Flags
@@ -39,10 +41,16 @@ class _Rival:
 class Rivals:
     """They are bred in rounds, and `best` changes only between rounds."""
 
-    def __init__(self, space: Space, first: Population, new: Callable[[Indices], Population]):
+    def __init__(
+        self,
+        space: Space,
+        first: Population,
+        new: Callable[[Indices], Population],
+        random: np.random.Generator,
+    ) -> None:
         self._space, self._new, self._tight = space, new, first.tight
         self.best, self._score = first.queen.ties, first.score
-        self._raised = 0
+        self._random, self._raised = random, 0
 
     def run(self, most: int, patience: float, budget: Budget) -> None:
         """Until `most` have brought nothing, or a fixed amount of work has not."""
@@ -68,11 +76,15 @@ class Rivals:
     def _next(self) -> _Rival:
         from_best, is_fined = _KINDS[self._raised % len(_KINDS)]
         self._raised += 1
+        is_large = self._space.loops >= LARGE_LOOPS
         if self._score[0] > 0 or not self._tight.any():
             from_best = is_fined = False
-        elif self._space.loops >= LARGE_LOOPS and not self._space.capped:
+        elif is_large and not self._space.capped:
             from_best = is_fined = True
-        population = self._new(self.best if from_best else self._space.start)
+        queen = self.best if from_best else self._space.start
+        if self._score[0] > 0 and self._raised % 3 and not is_large:
+            queen = self._space.allowed_at_random(self._random)  # or all may take the same way
+        population = self._new(queen)
         return _Rival(
             population, self._life(population, is_fined, self._tight if from_best else None)
         )

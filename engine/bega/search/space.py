@@ -66,6 +66,9 @@ class Space:
         self.genes["key"] = np.random.PCG64(0).random_raw(len(ends))
         self.genes["weight"] = grid.edges["z"].real
         self._response = _response(grid)
+        has_shunts = grid.edges["half_y"].any() or grid.nodes["shunt"].any()
+        self.is_rough = bool(has_shunts or len(grid.links) or len(grid.controls))
+        """Whether it has more than series impedances and constant powers in a tree."""
 
     def fork(self) -> "Space":
         """The same space, with its own copy of all that a kernel writes to."""
@@ -86,6 +89,24 @@ class Space:
     def spanning(self, order: Indices) -> Indices:
         """The configuration got by closing the movable edges in this order, skipping loops."""
         return self._spare[: span(self.ends, order, self._joined.copy(), self._spare)].copy()
+
+    def at_random(self, random: np.random.Generator) -> Indices:
+        """Any configuration, whatever the cap on operations."""
+        return self.spanning(random.permutation(self.movable_edges))
+
+    def allowed_at_random(self, random: np.random.Generator) -> Indices:
+        """Any configuration within the cap."""
+        order = random.permutation(self.movable_edges)
+        if self.capped:
+            is_tie = self.genes["closing"][order] > 0
+            order = np.concatenate(
+                (
+                    order[is_tie][: self.max_closings],
+                    order[~is_tie],
+                    order[is_tie][self.max_closings :],
+                )
+            )
+        return self.spanning(order)
 
     def radial(self, prefer_open: NDArray[np.bool_]) -> Indices:
         """The configuration that opens as many of the flagged edges as can be."""
@@ -115,7 +136,7 @@ class Space:
         """
         cases = len(self.carried.cases) if priced else 1
         tree = new_tree(self.grid, _copied(self.genes), ties, self.carried, cases)
-        tree.tally["response"] = self._response
+        tree.tally["response"], tree.tally["rough"] = self._response, self.is_rough
         tree.tally["closings"] = self.closings(ties)
         tree.tally["max_closings"] = self.max_closings
         tree.tally["open_cost"] = self.genes["open_cost"][ties].sum()

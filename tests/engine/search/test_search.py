@@ -16,12 +16,14 @@ from bega.rules import Limits, Rules
 from bega.search import count_configurations, search
 from bega.topology.parallel import normally_parallel
 from bega.workers import using_workers
+from bega_adapters.networks import read_network
 from tests.engine.random_networks import (
     brute_force_loss_kw,
     is_radial,
     radial_states,
     random_network,
 )
+from tests.grids import native_grid
 
 IEEE69_BEST = {"S11-66", "S13-20", "S14-15", "S50-51", "S44-45"}
 
@@ -236,3 +238,18 @@ def test_the_answer_is_the_same_on_any_number_of_cores(kind, evaluations):
             budget = Budget(max_evaluations=evaluations)
             outcomes.add((search(network, budget=budget, **options), budget.evaluations))
     assert len(outcomes) == 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_lone_state_within_limits_is_found_far_from_the_least_loss(seed):
+    """Another is 0.0001 pu short, with three quarters of the loss, and draws every descent."""
+    network, limits, rules = random_problem(3291, buses=40, ties=6)
+    found = search(network, limits=limits, rules=rules, seed=seed, prove=False)
+    assert (found.feasible, found.proven) == (True, False)
+    assert found.loss_kw == pytest.approx(182.267, abs=1e-3)
+
+
+def test_a_cable_is_charged_from_the_end_at_which_that_saves_most():
+    """Its current lifts a transformer's voltage. From the other ends the loss is 946.614 kW."""
+    found = search(read_network(native_grid("mv_oberrhein")), prove=False)
+    assert found.loss_kw == pytest.approx(946.462, abs=1e-3)
