@@ -116,7 +116,11 @@ class Remit:
     def _supplying_upwards(self, cuts: list[int], highs: dict[int, int]) -> list[int]:
         wiring = self._wiring
         reached, seen, upwards = list(wiring.sources), set(wiring.sources), []
+        awaited = set(highs.values())
         for bus in reached:
+            awaited.discard(bus)
+            if not awaited:  # as a rule next to the sources, which spares a walk over everything
+                break
             for branch in wiring.links[bus]:
                 if cuts[branch] or (other := wiring.far_end(branch, bus)) in seen:
                     continue
