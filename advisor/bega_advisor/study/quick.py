@@ -23,7 +23,7 @@ from bega_advisor.planning.worth import Worth
 _SHORT_PATIENCE = 0.02
 # In loadings, as one more hardly changes days or weeks of them. None divides a day.
 _APPRAISE_EVERY = 5
-_SEARCH_EVERY = {0: 11, 14: 23, 27: 47}  # From so many days remembered.
+_SEARCH_EVERY = {0: 5, 7: 11, 27: 47}  # From so many days remembered.
 
 
 @dataclass(frozen=True, kw_only=True)
