@@ -271,3 +271,12 @@ def test_init_says_where_each_point_is_by_the_networks_names(tmp_path):
     text, (source, first, *_) = (tmp_path / "points.csv").read_text(), network.buses
     assert f"between {source.name} and {first.name}" in text
     assert f"load at {first.name}: nominally 100 kW" in text
+
+
+async def test_a_meter_that_is_not_believed_is_not_called_missing(tmp_path, field):
+    field.put_floats(150, [3000, 1800, 20])
+    quantities = enumerate(("p_kw", "q_kvar", "current_a"))
+    head = [f"input:{150 + 2 * n},,1,{quantity},float32" for n, quantity in quantities]
+    contradicted = (await check(tmp_path, field.url, head + switches())).output
+    assert "cannot be reconciled" in contradicted and "No meter covers" not in contradicted
+    assert "No meter covers" in (await check(tmp_path, field.url, switches())).output

@@ -143,8 +143,9 @@ def _judge(site: Site, findings: Findings) -> None:
         findings.notes.append(f"In this switch state, no supply reaches {counted(dead, 'bus')}.")
     for note in estimated.notes:
         if note.code == "assumed_load":
-            # On a feeder without advice there may well be a meter, which is not believed.
-            doubted = {site.network.buses[bus].id for bus in estimated.suspended_buses}
+            # Where readings contradict each other there is a meter, though it is not believed.
+            suspended = estimated.suspended_buses if estimated.contradicted else ()
+            doubted = {site.network.buses[bus].id for bus in suspended}
             if ids := [bus for bus in note.buses if bus not in doubted]:
                 buses = listed(site.network.labels("bus", ids), _IDS_SHOWN)
                 findings.notes.append(f"No meter covers the load at these buses: {buses}.")
