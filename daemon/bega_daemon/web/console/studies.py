@@ -93,6 +93,7 @@ def _solved(network: Network, open: frozenset[str], shown: set[str]) -> dict[str
             for index, branch in enumerate(network.branches)
             if branch.from_bus in shown or branch.to_bus in shown
         ],
+        "taps": list(flow.taps.items()),
     }
 
 

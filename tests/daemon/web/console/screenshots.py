@@ -246,7 +246,8 @@ def other_network(browser, folder, network):
 
 
 def readme_image(browser):
-    with district() as rig, console(browser, rig.url, (1440, 810)) as page:
+    with Rig("ieee69") as rig, console(browser, rig.url) as page:
+        rig.wait("reconfigure", timeout_s=START_S)
         shows(page, "Reconfigure")
         drawn(page)
         image = Image.open(io.BytesIO(page.screenshot())).convert("RGB")

@@ -110,6 +110,7 @@ function branchFacts(branch, _picture, flow) {
     ["Joins", [elementLink("bus", branch.from), " and ", elementLink("bus", branch.to)]],
     branch.phases && ["Phases", `${branch.phases} only`],
     ...(branch.inService ? currents(branch, flow) : [["State", "Out of service"]]),
+    flow?.tap.has(branch.id) && ["Tap", `${+flow.tap.get(branch.id).toFixed(1)}, as calculated`],
     [
       "Switches",
       branch.switches.length

@@ -41,6 +41,7 @@ const solved = (flow) =>
         byPhase,
       })),
     ),
+    tap: new Map(flow.taps),
   };
 
 export const flows = new Resource({
