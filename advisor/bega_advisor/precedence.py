@@ -72,7 +72,7 @@ def led_by(outcome: Outcome, attended: Attended | None) -> Outcome:
     return replace(
         outcome,
         advisory=replace(advisory, reason=reason),
-        state=replace(state, network=drawn),
+        state=replace(state, loaded=drawn),
         restoration=document,
     )
 
