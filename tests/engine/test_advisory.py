@@ -28,4 +28,4 @@ def test_numbers_that_json_cannot_hold_become_null():
         violations=(),
     )
     text = json.dumps(to_json(Advisory(status="hold", reason="", before=figures)), allow_nan=False)
-    assert list(json.loads(text)["before"].values()) == [2.5, None, None, None, [], []]
+    assert list(json.loads(text)["before"].values()) == [2.5, None, None, None, [], [], None]
