@@ -11,7 +11,7 @@ import structlog
 from bega.errors import InputError
 from bega_daemon.feeds.modbus import serve_modbus
 from bega_daemon.feeds.view import Viewer
-from bega_daemon.service.interface import RunningService
+from bega_daemon.service.interface import RunningService, Server
 from bega_daemon.service.publication import Channel
 from bega_daemon.site.feed_settings import FeedSettings, OpcuaFeedSettings
 from bega_daemon.site.loading import Site
@@ -22,15 +22,22 @@ _RETRY_S = 5.0
 _PART = "feed server"
 
 
-class Feeds:
+class Feeds(Server):
     """The feeds as one supervised part of the service."""
 
     def __init__(self, service: RunningService) -> None:
         self._service = service
+        self._reports: set[str] = set()
+        self._all_reported = asyncio.Event()
 
     async def start(self) -> None:
         """A port that is taken is a standing fault, and stops nothing else."""
         self._serve(self._service.site)
+
+    async def listening(self) -> None:
+        """An OPC UA server takes a second or more to build."""
+        if self._count():
+            await self._all_reported.wait()
 
     async def reload(self, site: Site) -> None:
         """Clients stay connected unless the feeds' own settings have changed."""
@@ -45,8 +52,18 @@ class Feeds:
     def _serve(self, site: Site) -> None:
         feeds, supervisor = site.settings.feeds, self._service.supervisor
         if feeds.opcua or feeds.modbus:
-            rest = self._service.channel, site.settings.state_dir, supervisor.faults.set
+            rest = self._service.channel, site.settings.state_dir, self._report
             supervisor.start(_PART, partial(serve_feeds, feeds, *rest))
+
+    def _report(self, feed: str, trouble: str) -> None:
+        self._service.supervisor.faults.set(feed, trouble)
+        self._reports.add(feed)
+        if len(self._reports) >= self._count():
+            self._all_reported.set()
+
+    def _count(self) -> int:
+        feeds = self._service.site.settings.feeds
+        return bool(feeds.opcua) + bool(feeds.modbus)
 
 
 async def serve_feeds(

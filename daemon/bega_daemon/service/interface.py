@@ -99,6 +99,10 @@ class Server(Protocol):
     async def reload(self, site: Site) -> None: ...
     async def stop(self) -> None: ...
 
+    async def listening(self) -> None:
+        """Returns once it takes clients, or has failed to."""
+        return  # as most do when they start
+
 
 class RunningService(Protocol):
     """The running service, as its servers see it."""

@@ -40,6 +40,7 @@ T = TypeVar("T")
 
 _PRUNE_INTERVAL_S = 60
 _MOST_WHAT_IFS = 16
+_LISTENING_S = 10
 
 _log = structlog.get_logger()
 
@@ -159,7 +160,7 @@ class Service:
         start("first pruning", self._prune)
         start("worker", self.worker.run)
         start("expiry timer", self._cycle.expiry.run)
-        start("cycle", self._cycle.run)
+        start("cycle", self._advise)
         start(
             "acceptance timer", partial(acceptances.end_on_time, self.store, self._cycle.invalidate)
         )
@@ -171,6 +172,14 @@ class Service:
         self._schedule.every(_PRUNE_INTERVAL_S, self._prune)
         await self._follow_site()
         notify(READY=1)
+
+    async def _advise(self) -> None:
+        """Whoever learns of advice on one feed should find it on the others."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LISTENING_S):
+                for server in self.servers:
+                    await server.listening()
+        await self._cycle.run()
 
     async def _follow_site(self) -> None:
         settings = self.site.settings

@@ -13,6 +13,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from bega.errors import InputError, Problem
 from bega_adapters.servers.listener import Bind
+from bega_daemon.service.interface import Server
 from bega_daemon.site.loading import Site
 from bega_daemon.site.tls import tls_context
 from bega_daemon.store.inputs import RELEASE
@@ -27,7 +28,7 @@ _FULL = (
 )
 
 
-class HttpServer:
+class HttpServer(Server):
     """uvicorn, on the service's own loop and without its signal handlers."""
 
     def __init__(self, app: ASGIApp, site: Site) -> None:

@@ -19,7 +19,7 @@ import pytest
 from bega_daemon.service.notify import notify
 from bega_daemon.store.inputs import decode_inputs
 from bega_daemon.store.reader import reading
-from tests.rig import Rig
+from tests.rig import START_S, Rig
 from tests.support import BEGA, bega, free_port, wait_for
 
 PATIENT = {"advice": {"max_age_s": 30}}
@@ -45,6 +45,14 @@ def is_gone(process):
     with suppress(psutil.NoSuchProcess):
         return process.status() == psutil.STATUS_ZOMBIE
     return True
+
+
+def test_every_feed_is_serving_by_the_first_advice():
+    feeds = {name: {"bind": f"127.0.0.1:{free_port()}"} for name in ("opcua", "modbus")}
+    with Rig("ieee16", settings={"feeds": feeds}) as rig:
+        rig.wait("reconfigure", timeout_s=START_S)
+        log = (rig.folder / "daemon.log").read_text()
+    assert log.partition('"reconfigure"')[0].count("feed is serving") == 2
 
 
 def test_a_second_daemon_is_refused_the_folder(rig):

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Request
 
 from bega.network import Network
-from bega_daemon.service.interface import RunningService, WorkerError
+from bega_daemon.service.interface import RunningService, Server, WorkerError
 from bega_daemon.site.loading import Site
 from bega_daemon.web.console import drawing
 
@@ -53,7 +53,7 @@ class _Recent:
         return answers[key]
 
 
-class ConsoleAnswers:
+class ConsoleAnswers(Server):
     """Flows come from the what-if worker, and shapes from a thread.
 
     So the diagram waits for no worker to start, compile or finish a what-if. As one of the
