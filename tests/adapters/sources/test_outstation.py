@@ -64,7 +64,7 @@ def test_addresses_as_people_write_them(tmp_path):
 @pytest.mark.parametrize(
     ("row", "cells", "words"),
     [
-        (("iec", "1001"), {}, "as in ioa:1001"),
+        (("iec", "0.3.233"), {}, "as in ioa:1001"),
         (("iec", "ioa:1.2.3"), {}, "as one number"),
         (("iec", "ioa:0"), {}, "from 1 to 16777215"),
         (("iec", "ca:65535/ioa:1"), {}, "names no station"),
