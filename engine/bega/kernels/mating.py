@@ -122,9 +122,9 @@ def _judge(grid: Grid, tree: Tree, memo: Memo, brood: Records, runner_up: Indice
     """Crown the child, or go back to the queen."""
     violation, cost, was_violation, was_cost = scores(tree, memo)
     if better(violation, cost, was_violation, was_cost):
-        crown(
-            grid, tree, memo, better(violation, cost + _GAIN_THAT_COUNTS, was_violation, was_cost)
-        )
+        counts = better(violation, cost + _GAIN_THAT_COUNTS, was_violation, was_cost)
+        is_slight = 0 < was_violation - violation < memo.trial[0]["least_relief"] * was_violation
+        crown(grid, tree, memo, counts and not is_slight)
         return
     behind = max(violation - was_violation, 0.0)
     distinct = behind > 0 or cost > was_cost + _GAIN_THAT_COUNTS

@@ -30,6 +30,13 @@ def _is_new(tree: Tree, memo: Memo) -> bool:
 
 
 @inner
+def _worth_refining(memo: Memo) -> float:
+    """The share of the queen's violation that a child must be under."""
+    least_relief = memo.trial[0]["least_relief"]
+    return float(1 - least_relief if least_relief > 0 else 1 + _NEAR_VIOLATION)
+
+
+@inner
 def _enforce_limits(grid: Grid, tree: Tree, memo: Memo, careful: bool) -> None:
     """Where a penalty was too mild, descend again while the child may yet win.
 
@@ -38,7 +45,11 @@ def _enforce_limits(grid: Grid, tree: Tree, memo: Memo, careful: bool) -> None:
     trial, tally = memo.trial[0], tree.tally[0]
     for _ in range(_TIGHTENINGS):
         violation, cost, was_violation, was_cost = scores(tree, memo)
-        may_win = was_violation > 0 or cost + careful * trial["penalty"] * violation < was_cost
+        may_win = cost + careful * trial["penalty"] * violation < was_cost
+        if was_violation > 0:
+            may_win = trial["least_relief"] == 0 or violation < was_violation * _worth_refining(
+                memo
+            )
         guided = careful or violation < NOT_CONVERGED  # estimates need a solution
         if not (trial["penalty"] > 0 and violation > 0 and may_win and guided):
             break
@@ -62,7 +73,7 @@ def _is_near(tree: Tree, memo: Memo) -> bool:
     if tree.tally[0]["fingerprint"] == memo.trial[0]["fingerprint"]:
         return False
     if was_violation > 0:
-        return violation < was_violation * (1 + _NEAR_VIOLATION)
+        return violation < was_violation * _worth_refining(memo)
     return violation == 0 and cost < was_cost * (1 + _NEAR_AT_LIMITS)
 
 

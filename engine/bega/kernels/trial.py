@@ -45,6 +45,7 @@ TRIAL = record(
     random="u8",
     penalty="f8",  # if positive, the cost of a unit of violation, in place of ranking by it
     fine="f8",  # likewise between the queen and her children
+    least_relief="f8",  # if positive, the share of a violation that a child must clear to count
     screened="?",  # AC flows are spared where an estimate shows that the limits push back
     wary="?",  # the estimate of the loss is not trusted, so the child is solved whatever it says
     rise="f8",  # by how much it seems to cost more than the queen

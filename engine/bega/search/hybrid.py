@@ -18,8 +18,8 @@ import numpy as np
 from bega.budget import Budget
 from bega.kernels.layout import Indices
 from bega.kernels.tree import CALL_WORK, take_evaluations
-from bega.search.population import Population, Score
-from bega.search.rivals import LARGE_LOOPS, Rivals
+from bega.search.population import LARGE_LOOPS, Population, Score
+from bega.search.rivals import Rivals
 from bega.search.space import Space
 from bega.workers import in_parallel
 

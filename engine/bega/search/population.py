@@ -11,7 +11,11 @@ from bega.search.space import Space
 _POPULATION = 10
 _SELECTED = round(_POPULATION * SELECTED_SHARE / 2)
 _MIN_BROOD = 32
+_LEAST_RELIEF = 0.02  # far outside limits, a large network has no end of smaller gains
 _NO_LOSER = np.finfo(float).max
+
+LARGE_LOOPS = 100
+"""From here on, a whole new queen costs too much to raise often."""
 
 Score = tuple[float, float]
 """A violation and a cost."""
@@ -33,6 +37,8 @@ class Population:
         self.queen = self._space.tree(queen)
         self.queen.marks["trunk"][space.trunk] = True
         self.patience = patience
+        self.least_relief = _LEAST_RELIEF * (space.loops >= LARGE_LOOPS)
+        """The share of a violation that a change must clear to count as progress."""
         self._drones: dict[Score, Indices] = {}
         self._waiting: list[Indices | None] = []
         self._brood = np.zeros(1, BROOD)
@@ -41,6 +47,7 @@ class Population:
         self._opens = np.zeros(len(space.movable), dtype=bool)
         self._runner_up = np.zeros(space.loops, np.int32)
         self._memo = new_memo(self.queen)
+        self._memo.trial["least_relief"] = self.least_relief
         self._memo.trial["random"] = random.integers(1, 1 << 63)
         self._mate()  # of no children: it lists the queen's ties
 

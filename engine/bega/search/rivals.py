@@ -14,7 +14,7 @@ from bega.budget import Budget
 from bega.kernels.layout import Indices
 from bega.kernels.mating import Flags
 from bega.kernels.tree import CALL_WORK, take_evaluations
-from bega.search.population import Population, beats
+from bega.search.population import LARGE_LOOPS, Population, beats
 from bega.search.space import Space
 from bega.workers import in_parallel
 
@@ -24,8 +24,6 @@ _FIRST_FINE = 1e-9
 _MOST_FINES = 8
 _MOST_WORK = 200_000_000  # in vain: a second or two
 _NODES_FOR_THREADS = 200
-LARGE_LOOPS = 100
-"""From here on, a whole new queen costs too much to raise often."""
 # Rivals take turns: whether they start from the best queen, and whether they are fined.
 _KINDS = (False, True), (True, True), (False, False)
 
@@ -68,8 +66,9 @@ class Rivals:
                 population = rival.population
                 work, rival.counted = work + population.work - rival.counted, population.work
                 if beats(score := population.score, self._score):
+                    if not 0 < (1 - population.least_relief) * self._score[0] < score[0]:
+                        in_vain = work = 0
                     self.best, self._score = population.queen.ties.copy(), score
-                    in_vain = work = 0
             budget.spend(sum(take_evaluations(rival.population.queen) for rival in rivals))
             rivals = [rival for rival, lives in zip(rivals, alive, strict=True) if lives]
 
