@@ -148,13 +148,20 @@ def list_ties(edges: Records, tree: Tree, memo: Memo) -> None:
     for slot in range(len(tree.ties)):
         for side in range(2):
             tree.marks[memo.slots[slot]["heads"][side]]["first_end"] = 0
+    is_trunk_moved = False
+    for at in range(tally["saved"]):
+        node, edge = tree.saved[at]["node"], tree.saved[at]["edge"]
+        is_trunk_moved |= tree.marks[node]["trunk"] and tree.places[node]["edge"] != edge
     for slot in range(len(tree.ties)):
-        trace(edges, tree, slot)
         note = memo.slots[slot]
-        note["edge"] = tree.ties[slot]
+        if is_trunk_moved or note["joined"] == tally["trial"]:  # as all are, before the first
+            trace(edges, tree, slot)
+            note["edge"] = tree.ties[slot]
+            for side in range(2):
+                note["zones"][side] = tally["zones"][side]
+                note["heads"][side] = tally["heads"][side]
         for side in range(2):
-            head = tree.marks[tally["heads"][side]]
-            note["zones"][side], note["heads"][side] = tally["zones"][side], tally["heads"][side]
+            head = tree.marks[note["heads"][side]]
             note["next_end"][side], head["first_end"] = head["first_end"], 1 + 2 * slot + side
 
 

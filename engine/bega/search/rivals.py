@@ -23,6 +23,7 @@ _SHARE = 0.1  # of the patience: a queen's valley shows long before she has foun
 _FIRST_FINE = 1e-9
 _MOST_FINES = 8
 _MOST_WORK = 200_000_000  # in vain: a second or two
+_MOST_WORK_AT_CAP = 100_000_000  # whose valleys are fewer than a limit's
 _NODES_FOR_THREADS = 200
 # Rivals take turns: whether they start from the best queen, and whether they are fined.
 _KINDS = (False, True), (True, True), (False, False)
@@ -54,7 +55,8 @@ class Rivals:
         """Until `most` have brought nothing, or a fixed amount of work has not."""
         rivals: list[_Rival] = []
         in_vain = work = 0
-        while not budget.exhausted and work < _MOST_WORK * patience:
+        most_work = patience * (_MOST_WORK if self._tight.any() else _MOST_WORK_AT_CAP)
+        while not budget.exhausted and work < most_work:
             while len(rivals) < min(_AT_ONCE, most - in_vain):
                 rivals.append(self._next())
             if not rivals:

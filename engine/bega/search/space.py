@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bega.circuit.build import build
-from bega.circuit.sets import DisjointSets
 from bega.kernels.layout import BASE_KVA, TREE, Grid, Indices, Records
 from bega.kernels.load_cases import LoadCases, own_loads, score_batch
 from bega.kernels.tree import GENE, Tree, build_tree, new_tree, span
@@ -163,10 +162,7 @@ class Space:
     @cached_property
     def blocks(self) -> Indices:
         """Each edge's two ends, after all that the fixed edges join has been merged."""
-        joined = self._joined
-        while not np.array_equal(above := joined[joined], joined):
-            joined = above
-        return np.take(joined, self.ends)
+        return np.take(_roots(self._joined), self.ends)
 
     @cached_property
     def trunk(self) -> list[int]:
@@ -181,10 +177,15 @@ class Space:
     @cached_property
     def node_parts(self) -> NDArray[np.intp]:
         """A label for each node. Parts meet only at sources, so none can affect another."""
-        parts = DisjointSets(len(self.grid.nodes))
-        for a, b in self.ends.tolist():
-            parts.join(a, b)
-        return np.array([parts.find(node) for node in range(len(self.grid.nodes))], dtype=np.intp)
+        parts = np.arange(len(self.grid.nodes), dtype=np.int32)
+        span(self.ends, np.arange(len(self.ends), dtype=np.int32), parts, self._spare)
+        return _roots(parts).astype(np.intp)
+
+
+def _roots(sets: Indices) -> Indices:
+    while not np.array_equal(above := sets[sets], sets):
+        sets = above
+    return sets
 
 
 def _copied(records: Records) -> Records:
