@@ -64,9 +64,9 @@ def seems_out(grid: Grid, tree: Tree, memo: Memo, hub: int) -> float:
             across = drop.imag * drop.imag
             v_pu = math.sqrt(abs(v_pu * v_pu - across)) if across > 1e-5 else v_pu - 0.5 * across
             margin["v_pu"] = v_pu = v_pu - drop.real
-            low, high = band(grid.nodes, carried.tolerated, tolerated, node)
+            low, high = band(grid.nodes, carried.tolerated, tolerated, int(node))
             margin["under"], margin["over"] = low - v_pu, v_pu - high
-            most = rating(grid.edges, carried.tolerated, tolerated, index)
+            most = rating(grid.edges, carried.tolerated, tolerated, int(index))
             violation += _overload(current, most, 0.0)
         for at in range(count - 1, 0, -1):
             node = np.uint32(memo.queue[at])
