@@ -22,7 +22,7 @@ test-long: compiled
 # The kernels and the bytecode are compiled first, so that hundreds of processes do not each do it.
 compiled: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q engine advisor adapters simulator daemon
-	$(BIN)/bega solve ieee16 > /dev/null
+	$(BIN)/python -c "from bega.kernels import warm_up; warm_up()"
 
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint node_modules/.installed
 	$(BIN)/ruff check

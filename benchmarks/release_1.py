@@ -85,7 +85,7 @@ class Version:
 
     def warm_up(self):
         """Compiles the kernels, so that what is timed next does not."""
-        self.bega("solve", "ieee16")
+        self.python("-c", "from bega.kernels import warm_up; warm_up()")
 
 
 TODAY, RELEASE_1 = Version("today"), Version("release 1", is_release_1=True)

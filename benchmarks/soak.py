@@ -2,7 +2,7 @@
 
     python -m benchmarks.soak [--cycles N]
 
-It takes about a quarter of an hour.
+It takes about a quarter of an hour, and however few are asked for, runs 3,000 cycles.
 
 A real daemon polls a noisy ieee69 over OPC UA and Modbus, with both feeds on. Each round injects
 one of the simulator's faults until the advice is withdrawn, moves switches, tags one, reads every

@@ -151,7 +151,7 @@ def _solve(
             verdict = Verdict(state, rules, objective)
         except NotConvergedError as error:
             return not_converged(state, error)
-        warm_up()
+        warm_up(unmetered=True)
         mismatched = mismatched_ties(state, rules) if safe_only else frozenset()
         if mismatched:
             verdict.notes.append(notes.left_open(state, mismatched))

@@ -194,7 +194,7 @@ def solve_command(
     from bega.solving import solve
     from bega_daemon.cli import display
 
-    warm_up(display.announce_compiling)
+    warm_up(display.announce_compiling, unmetered=True)
     advisory = solve(
         model,
         limits=limits,

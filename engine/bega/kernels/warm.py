@@ -22,29 +22,39 @@ from bega.kernels.jit.sharing import Job, compile_shared, help_with
 from bega.kernels.restoration import forest, moves, shedding, zones
 
 # Where scipy is installed, numba would spend a while importing it.
-_HELPER = f"import sys; sys.modules['scipy'] = None; import {__name__} as w; w.help_to_compile()"
+_HELPER = f"import sys; sys.modules['scipy'] = None; import {__name__} as w; "
+# A tenth of the compiling, for which an answer from a network file need not wait.
+_ESTIMATOR = estimation.improve, estimation.add_inflows
 
-_is_warm = False
+_warmed: set[bool] = set()
 
 
-def warm_up(on_compile: Callable[[], None] | None = None) -> None:
-    """Load every kernel from the cache, or else call `on_compile` once and compile them."""
-    global _is_warm
-    if not _is_warm and (missing := [job for job in jobs() if not is_ready(*job)]):
+def warm_up(on_compile: Callable[[], None] | None = None, *, unmetered: bool = False) -> None:
+    """Load every kernel from the cache, or else call `on_compile` once and compile them.
+
+    `unmetered` leaves out the state estimator, which only meters need.
+    """
+    if unmetered in _warmed:
+        return
+    if missing := [job for job in jobs(unmetered) if not is_ready(*job)]:
         if on_compile:
             on_compile()
-        compile_shared(missing, _HELPER)
-    _is_warm = True
+        compile_shared(missing, f"{_HELPER}w.help_to_compile({unmetered})")
+    _warmed.update((unmetered, True))
 
 
-def help_to_compile() -> None:
+def help_to_compile(unmetered: bool = False) -> None:
     """The whole life of a helper process."""
-    help_with(jobs())
+    help_with(jobs(unmetered))
 
 
-def jobs() -> list[Job]:
+def jobs(unmetered: bool = False) -> list[Job]:
     """Every entry. The longest to compile is first, and then those that have most of its parts."""
-    return [(kernel, tuple(map(numba.typeof, arguments))) for kernel, arguments in _examples()]
+    return [
+        (kernel, tuple(map(numba.typeof, arguments)))
+        for kernel, arguments in _examples()
+        if not (unmetered and kernel in _ESTIMATOR)
+    ]
 
 
 def _examples() -> list[tuple[Any, tuple[Any, ...]]]:

@@ -119,7 +119,7 @@ class Study:
         self.situation = each = Situation(
             network, Outage((), (), opened), opened, limits, rules, demand
         )
-        warm_up()
+        warm_up(unmetered=True)
         self._off_limits = each.off_limits(opened, each.movable)
         self._movable = each.movable.difference(self._off_limits.switches)
         self._grid = SwitchedGrid(each.searched, each.wiring, opened, self._movable, limits)

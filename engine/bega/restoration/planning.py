@@ -155,7 +155,7 @@ def _situation(
     if not outage.places:
         raise InputError([Problem("the outage has no place", "Name a branch or a bus")])
     situation = Situation(network, outage, present, limits, rules, demand, patience)
-    warm_up()
+    warm_up(unmetered=True)
     return situation
 
 

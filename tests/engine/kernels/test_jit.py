@@ -115,7 +115,10 @@ def test_warming_up_leaves_nothing_to_compile():
     kind = type(entry(double))
     entries = {x for module in modules for x in vars(module).values() if type(x) is kind}
     assert entries == {kernel for kernel, _ in warm.jobs()}
+    assert len(warm.jobs(unmetered=True)) == len(entries) - 2
 
+    warm.warm_up(unmetered=True)
+    warm.warm_up()
     bega.solve(bega.case("ieee16"))
     contingencies(bega.case("ieee16"))
     for kernel in entries:
