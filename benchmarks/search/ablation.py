@@ -11,7 +11,7 @@ from bega.search.groups import find_groups
 from bega.search.hybrid import Hybrid
 from bega.search.space import Space
 from benchmarks import networks
-from benchmarks.search.common import progress, row
+from benchmarks.search.common import progress, row, without_own_limits
 from benchmarks.search.table3 import paper_space
 
 # Seconds for each run, and how far the binding limit stands above the free optimum's lowest pu.
@@ -54,7 +54,7 @@ def compare(seeds):
     row("network", "lowest pu allowed", "s", "best kW", *(method.__name__ for method in methods))
     for name in networks.names(*CASES):
         seconds, above_pu = CASES[name]
-        network = networks.load(name)
+        network = without_own_limits(networks.load(name))
         free_pu = power_flow(network, networks.best_open(name)).v_pu.min()
         for limits in (Limits(), Limits(v_min_pu=round(free_pu + above_pu, 4))):
             losses_kw = np.array(

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 from rich.console import Console
 from rich.progress import track
@@ -10,6 +11,12 @@ from bega.budget import Budget
 from bega.search import search
 
 misses = 0
+
+
+def without_own_limits(network):
+    """MATPOWER's cases give each bus limits, which would take the place of the general ones."""
+    buses = tuple(replace(bus, v_min_pu=None, v_max_pu=None) for bus in network.buses)
+    return replace(network, buses=buses)
 
 
 def progress(items, label):

@@ -12,7 +12,7 @@ from bega_adapters.networks import write_network
 from benchmarks import networks
 from benchmarks.planning import side_by_side
 from benchmarks.release_1 import RELEASE_1, TODAY, versions
-from benchmarks.search.common import row, verdict
+from benchmarks.search.common import row, verdict, without_own_limits
 
 SEEDS = 5
 SAME_LOSS = 1.0001
@@ -127,7 +127,8 @@ def on_a_limit(seeds):
     for name in networks.names(*ON_A_LIMIT):
         v_min_pu = ON_A_LIMIT[name]
         assert power_flow(networks.load(name), networks.best_open(name)).v_pu.min() < v_min_pu
-        runs = measure(networks.path(name), seeds, 1, {"v_min_pu": v_min_pu})
+        with written(without_own_limits(networks.load(name))) as path:
+            runs = measure(path, seeds, 1, {"v_min_pu": v_min_pu})
         best_kw = min(min(columns[0]) for columns in runs.values())
         for each, (losses_kw, *_) in runs.items():
             reached = sum(loss_kw <= best_kw + 0.01 for loss_kw in losses_kw)
