@@ -12,6 +12,8 @@ from bega.search.space import Space
 from bega.search.summary import MOST
 
 _BREEDING_LOADINGS = 8
+# With more loops, a short polish no longer leaves the valley that so few cases lead into.
+_MANY_LOOPS, _LOADINGS_FOR_MANY = 30, 16
 _MAX_ROUNDS = 20
 # Past the deadline a round is one descent, which can still bring an answer within the limits.
 _LATE_ROUNDS = 3
@@ -65,9 +67,10 @@ class OverLoadings(Goal):
     def rounds(self, budget: Budget) -> Iterator[int]:
         """Until an answer brings no new loading to bind."""
         objective, late = self._objective, 0
+        cases = _LOADINGS_FOR_MANY if self.space.loops >= _MANY_LOOPS else _BREEDING_LOADINGS
         for number in range(_MAX_ROUNDS):
             carried = len(objective.binding)
-            self.space.carried = objective.summarised(self._maker, _BREEDING_LOADINGS)
+            self.space.carried = objective.summarised(self._maker, cases)
             yield number
             late += budget.exhausted
             if len(objective.binding) == carried or late > _LATE_ROUNDS:
