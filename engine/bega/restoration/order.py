@@ -13,8 +13,9 @@ from bega.scoring import Floats
 
 # Of stages that fail or lead nowhere.
 _MOST_SETBACKS = 30
-# Transfers, each of which costs two power flows to compare.
+# Transfers, whose end states are solved together.
 _MOST_COMPARED = 8
+_COMPARING_WORK = 100_000  # in the units of `State.work`: about half a second
 
 
 class _Kind(IntEnum):
@@ -61,8 +62,8 @@ class _Router:
     def __init__(
         self, referee: Referee, target: Set[str], worth: Floats, interrupt: bool, relief_first: bool
     ) -> None:
-        self._relief_first = relief_first
         self._state = state = referee.state
+        self._compares_until = state.work + _COMPARING_WORK if relief_first else 0
         self._target, self._worth, self._interrupt = target, worth, interrupt
         self._switches = in_order(state.network, state.open ^ target)
         with state.at(target) as change:
@@ -107,16 +108,16 @@ class _Router:
         found += [c for b, group in opens.items() for s in group for c in self._opening(b, s)]
         found.sort(key=lambda candidate: candidate[:2])
         transfers = [at for at, candidate in enumerate(found) if candidate[0] == _Kind.TRANSFER]
-        if self._relief_first and len(transfers) > 1:
+        if state.work < self._compares_until and len(transfers) > 1:
             compared = slice(transfers[0], transfers[:_MOST_COMPARED][-1] + 1)
-            found[compared] = sorted(found[compared], key=self._added_kw)
+            changes = state.changes({*candidate[2]} for candidate in found[compared])
+            added_kw = [-change.saving_kw if change.solved else math.inf for change in changes]
+            found[compared] = [
+                each for _, each in sorted(zip(added_kw, found[compared], strict=True))
+            ]
         # What changes no supply cannot open a way, so any one of those will do.
         others = [candidate for candidate in found if candidate[0] == _Kind.OTHER]
         return (candidate[2] for candidate in found if candidate not in others[1:])
-
-    def _added_kw(self, candidate: _Candidate) -> float:
-        stage = self._referee.attempt(candidate[2])
-        return -(stage[-1].saving_kw or 0.0) if passes(stage) else math.inf
 
     def _closing(
         self, branch: int, closes: tuple[str, ...], opens: dict[int, list[str]]

@@ -16,6 +16,8 @@ from bega.restoration.steps import step_failure
 from bega.restoration.tolerance import Tolerance
 
 _MOST_SEARCHES = 10
+# Times a stage's work. A first pass goes to its end, however large the substations are.
+_MOST_WORK = 30
 _MOST_ROWS = 8
 _MOST_ADDITIONS = 40
 
@@ -98,7 +100,8 @@ class StagePlanner:
         failure = ""
         for attempt in range(_MOST_SEARCHES):
             grid = self._grid
-            if attempt == _MOST_SEARCHES - 1:
+            is_spent = attempt > 0 and grid.forest.tally["work"].item() > _MOST_WORK * self._work
+            if is_spent or attempt == _MOST_SEARCHES - 1:  # with no loops, steps seldom fail
                 bars.loops.update(grid.edge_of.values())
             search, self._tolerance = best_state(
                 grid,
