@@ -19,7 +19,7 @@ QUICK = (
     "networks",
     "search --only quality --only constrained --only flow --seeds 5",
     "planning --copies 1",
-    "restoration ieee69 mantovani136 mv_oberrhein --every 5",
+    "restoration --only contingencies --every 5",
     "unbalanced",
     "lasting --case 1-MV-rural--0-sw:14",
 )
