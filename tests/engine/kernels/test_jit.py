@@ -60,6 +60,24 @@ def folders(tmp_path, monkeypatch):
     cache.writable_folder.cache_clear()
 
 
+def shuffle(table, small, flags, records):
+    table[-1, small[0]] = table[0, -2] + small[-1]
+    small[1] = table[1, small[0]]
+    flags[small[0]] = not flags[-1]
+    records[-1]["value"] = records[small[0]]["value"] + table.T[2, 0]
+    return table[1][::2][1]
+
+
+def test_a_kernel_reads_and_writes_elements_as_numpy_does(folders):
+    def arguments():
+        records = np.array([(1.5,), (2.5,), (3.5,)], np.dtype([("value", float)], align=True))
+        return np.arange(6.0).reshape(2, 3), np.uint32([1, 0, 7]), np.zeros(3, bool), records
+
+    compiled, plain = arguments(), arguments()
+    assert entry(shuffle)(*compiled) == shuffle(*plain)
+    assert [each.tolist() for each in compiled] == [each.tolist() for each in plain]
+
+
 @pytest.mark.usefixtures("folders")
 def test_a_kernel_sees_each_calls_own_arrays_also_when_loaded():
     for kernel in (entry(weigh), entry(weigh)):

@@ -1,7 +1,8 @@
 """How the kernels are compiled: by numba, with its costliest habits replaced.
 
-`bundles` passes a named tuple of arrays as one address, `linking` optimises each function once for
-an entry and not once for every caller, `cache` keeps the result, and `sharing` divides the work.
+`bundles` passes a named tuple of arrays as one address, `lowering` makes less code to optimise,
+`linking` optimises each function once for an entry and not once for every caller, `cache` keeps
+the result, and `sharing` divides the work.
 """
 
 from collections.abc import Callable
@@ -15,20 +16,35 @@ from numba.extending import intrinsic
 from bega.kernels.jit.bundles import bundled
 from bega.kernels.jit.cache import Cache
 from bega.kernels.jit.linking import Part, Whole
+from bega.kernels.jit.lowering import LeanLowering
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting (`_nrt`) would only slow every call.
 _OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# For closures, array expressions and the like, of which kernels have none.
+_NEEDLESS_PASSES = ("inline_closure_likes", "nopython_rewrites", "with_lifting")
 
 
-class _PartCompiler(compiler.Compiler):  # type: ignore[misc]
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        [pipeline] = super().define_pipelines()
+        pipeline.passes = [
+            (LeanLowering if step.name() == "native_lowering" else step, purpose)
+            for step, purpose in pipeline.passes
+            if step.name() not in _NEEDLESS_PASSES
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _PartCompiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = Part(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
 
 
-class _WholeCompiler(compiler.Compiler):  # type: ignore[misc]
+class _WholeCompiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
         state, given = self.state, self.state.args
         state.library = Whole(state.targetctx.codegen(), function.__qualname__)
@@ -41,8 +57,9 @@ class _WholeCompiler(compiler.Compiler):  # type: ignore[misc]
 class _Inner(CPUDispatcher):  # type: ignore[misc]
     """Compiles once, not for each constant and width of integer passed: half the compile time."""
 
-    def __init__(self, function: Any, **options: object) -> None:
-        options |= {"no_cpython_wrapper": True, **_OPTIONS}
+    def __init__(self, function: Any, forceinline: bool = False) -> None:
+        # Unless it is said, a function is inlined if its first caller was.
+        options = {"forceinline": forceinline, "no_cpython_wrapper": True, **_OPTIONS}
         super().__init__(function, targetoptions=options, pipeline_class=_PartCompiler)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
