@@ -41,6 +41,7 @@ T = TypeVar("T")
 _PRUNE_INTERVAL_S = 60
 _MOST_WHAT_IFS = 16
 _LISTENING_S = 10
+_LARGE_BUSES = 2000
 
 _log = structlog.get_logger()
 
@@ -53,7 +54,9 @@ class Service:
         self.started_at = datetime.now(UTC)
         self.faults = Faults(lambda: self.publisher.refresh())
         self.store = Store(site.settings.state_dir, self._store_failed)
-        self.worker = Worker("advice", self._worker_changed)
+        # A large network's search fills every core for seconds, and must give way to serving.
+        niceness = 5 if len(site.network.buses) > _LARGE_BUSES else 0
+        self.worker = Worker("advice", self._worker_changed, niceness)
         self.supervisor = Supervisor(self.faults)
         self._field = Field(self.supervisor, self._polled)
         unread = take_snapshot(
