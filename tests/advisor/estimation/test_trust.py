@@ -193,7 +193,7 @@ def test_a_dead_section_stays_dead_and_the_rest_is_advised():
     advisory = room.cycle()
     assert moves(advisory) == EAST_PLAN
     assert notes(advisory, "dead_section")[0].buses == ("c", "d")
-    assert advisory.reason.endswith("; but there is no supply to 2 buses.")
+    assert advisory.reason.startswith("Supply is lost to 2 buses since switch b-c opened")
     room.carry_out(advisory.steps)
     room.cycle()
     assert "no supply to 2 buses" in room.cycle().reason
@@ -243,7 +243,7 @@ def test_a_blackout_is_not_blamed_on_the_meters(metering):
     room.move("S-a", "S-e")
     advisory = room.cycle()
     assert advisory.status == "hold"
-    assert advisory.reason.endswith("; but there is no supply to 5 buses.")
+    assert advisory.reason.startswith("Supply is lost to 5 buses since switches S-a and S-e opened")
 
 
 def test_a_contradiction_on_the_only_feeder_is_named_in_the_reason():
