@@ -196,7 +196,7 @@ def test_a_dead_section_stays_dead_and_the_rest_is_advised():
     assert advisory.reason.startswith("Supply is lost to 2 buses since switch b-c opened")
     room.carry_out(advisory.steps)
     room.cycle()
-    assert "no supply to 2 buses" in room.cycle().reason
+    assert "Supply is lost to 2 buses" in room.cycle().reason
 
 
 def test_signs_of_life_in_a_dead_section():

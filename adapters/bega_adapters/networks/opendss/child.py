@@ -66,10 +66,15 @@ class Child:
 
     def close(self) -> None:
         """End the process, and with it any call in progress."""
-        if process := self._process:
+        # The call may be only now starting its process, so one kill may not be enough.
+        while process := self._process:
             process.kill()
-            with self._lock:
-                process.end()
+            if self._lock.acquire(timeout=0.05):
+                try:
+                    self._process.end()
+                finally:
+                    self._lock.release()
+                return
 
     def __enter__(self) -> "Child":
         return self
